@@ -1,0 +1,1 @@
+"""Kriging-LE: maps from station networks of mixed quality."""

@@ -1,0 +1,1 @@
+"""The dialog, a thin shell over the main algorithm."""
