@@ -2,6 +2,7 @@
 
 MIN_STATIONS = 3
 MAX_STATIONS = 2_000_000
+MAX_ROWS = 20_000_000  # of a table of time series, or of points to predict at
 MAX_EXACT_STATIONS = 10_000
 MAX_NETWORKS = 100
 MAX_COVARIATES = 50

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from .errors import InputError
+from .families import SMOOTHNESS_LIMITS
 
 # Stored Processing models refer to these by position: append, never reorder.
 CHOICES = {
@@ -15,7 +16,7 @@ CHOICES = {
     "objective": ("likelihood", "error", "error_and_calibration"),
     "bias": ("auto", "offset", "scaling"),
     "trend": ("none", "linear", "quadratic"),
-    "transform": ("none", "log", "sqrt", "boxcox"),
+    "transform": ("auto", "none", "log", "sqrt", "boxcox"),
     "space_time": ("metric", "separable", "product_sum", "advected"),
     "solver": ("auto", "exact", "neighbours"),
 }
@@ -46,7 +47,7 @@ class Settings:
     trend: str = "none"  # a polynomial of the coordinates in the drift
     shrinkage: bool = True  # pull weakly supported covariate effects towards zero
     known_mean: str | None = None  # a covariate that is the expected field, up to a fitted scale
-    transform: str = "none"
+    transform: str = "auto"  # auto straightens clearly right-skewed values, in a way that suits any unit
     lower: float | None = None
     upper: float | None = None
     background_threshold: float | None = None  # stations where the background is lower are not used
@@ -75,5 +76,9 @@ def _check_parameter(name: str, value: float) -> None:
         raise InputError(f"The parameter '{name}' is {value}. Give a finite number.")
     if kind in ("nugget", "noise") and value < 0:
         raise InputError(f"The parameter '{name}' is {value:g}. Give zero or more.")
-    if kind in ("sill", "range", "ratio", "smoothness") and value <= 0:
+    if kind == "smoothness" and not SMOOTHNESS_LIMITS[0] - 1e-9 <= value <= SMOOTHNESS_LIMITS[1] + 1e-9:
+        raise InputError(
+            f"The smoothness is {value:g}. Give a number from {SMOOTHNESS_LIMITS[0]} to {SMOOTHNESS_LIMITS[1]}."
+        )
+    if kind in ("sill", "range", "ratio") and value <= 0:
         raise InputError(f"The parameter '{name}' is {value:g}. Give a number above zero.")

@@ -1,0 +1,82 @@
+"""One kernel's predictions, from all stations at once or from patches of them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from . import farfield
+from .data import Array
+from .kernels import Kernel, Values
+from .layout import Layout, Targets
+from .patches import Box, Patches
+from .posterior import Posterior
+from .problem import Problem
+from .progress import Progress, part
+from .solve import Coefficients
+from .solvers import EXACT_LIMIT, is_exact, nearness
+
+_KEPT_PATCHES = 64  # about 100 MB; neighbouring tiles of a raster share patches
+
+
+class Predictor:
+    def __init__(
+        self, layout: Layout, problem: Problem, kernel: Kernel, values: Values, coefficients: Coefficients
+    ) -> None:
+        self.layout, self.problem, self.kernel, self.values = layout, problem, kernel, values
+        self.coefficients = coefficients
+        self._patch = lru_cache(maxsize=_KEPT_PATCHES)(self._new_patch)
+
+    def given(self, rows: Array) -> Posterior:
+        return Posterior(self.problem.take(rows), self.kernel, self.values, self.coefficients)
+
+    def cover(self, targets: Targets) -> Iterator[tuple[Posterior, Array, Array]]:
+        """Posteriors, the rows of the targets that each serves, and its weights there, not yet normalised."""
+        if is_exact(self.layout):
+            yield self._whole, np.arange(len(targets)), np.ones(len(targets))
+            return
+        for box, rows, weights in self._patches.cover(self._near(targets.coordinates)):
+            yield self._patch(box), rows, weights
+
+    def joint(self, targets: Targets) -> Posterior:
+        """One posterior for all the targets, for their covariances: of all stations, or of those that matter most."""
+        if is_exact(self.layout):
+            return self._whole
+        points = self._near(targets.coordinates)
+        low, high = points.min(axis=0), points.max(axis=0)
+        order = self.layout.order
+        stations = self._near(self.problem.coordinates)[order]
+        margin = 0.1 * (high - low).max()
+        inside = order[((stations >= low - margin) & (stations <= high + margin)).all(axis=1)][:EXACT_LIMIT]
+        return self.given(np.union1d(inside, self._patches.around(low, high)))
+
+    def moments(self, targets: Targets, progress: Progress) -> tuple[Array, Array]:
+        mean, variance, total = np.zeros((3, len(targets)))
+        done = 0.0
+        for posterior, rows, weights in self.cover(targets):
+            share = min(weights.sum() / len(targets), 1 - done)
+            served = targets if len(rows) == len(targets) else targets.take(rows)
+            local = farfield.moments(posterior, self.layout.space.ground, served, part(progress, done, done + share))
+            if len(rows) == len(targets):
+                rows = slice(None)
+            mean[rows] += weights * local[0]
+            variance[rows] += weights * local[1]
+            total[rows] += weights
+            done += share
+        return targets.offset + mean / total, variance / total
+
+    def _near(self, coordinates: Array) -> Array:
+        return nearness(self.layout, self.values, coordinates)
+
+    def _new_patch(self, box: Box) -> Posterior:
+        return self.given(self._patches.stations(box))
+
+    @cached_property
+    def _whole(self) -> Posterior:
+        return Posterior(self.problem, self.kernel, self.values, self.coefficients)
+
+    @cached_property
+    def _patches(self) -> Patches:
+        return Patches(self._near(self.problem.coordinates), self.layout.order)

@@ -1,0 +1,150 @@
+"""Weak priors, each relative to the data's own spread or extent, so that no unit or size of region is favoured."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy.linalg import lstsq
+
+from .data import Array
+from .families import SMOOTHNESS_LIMITS
+from .kernels import Kernel, Wander
+from .layout import Layout
+from .linalg import product
+from .parameters import Prior, Search
+from .space import HORIZONTAL
+from .tails import robust_spread
+
+
+def _positive(centre: float, spread: float, below: float, above: float) -> Prior:
+    return Prior(centre, spread, centre / below, centre * above)
+
+
+def drift_residuals(layout: Layout) -> Array:
+    """What ordinary least squares leaves of the readings. Gross errors are kept out of that fit, but not its result."""
+    problem = layout.problem
+    targets = problem.values - problem.offset - problem.fixed_bias
+    tamed = targets.copy()
+    for _, member in layout.members():
+        if layout.noisy[member].any():
+            centre, spread = np.median(targets[member]), robust_spread(targets[member])
+            tamed[member] = np.clip(targets[member], centre - 4 * spread, centre + 4 * spread)
+    roomy = len(problem) > 4 * len(problem.spreads)
+    design = problem.design[:, [roomy or not isinstance(spread, str) for spread in problem.spreads]]
+    if not 0 < design.shape[1] < len(problem):
+        return targets
+    return targets - product(design, lstsq(design, tamed, cond=1e-9)[0])
+
+
+class Priors:
+    def __init__(self, layout: Layout) -> None:
+        self._layout = layout
+        problem, own = layout.problem, ~layout.other
+        self.residuals = drift_residuals(layout)
+        enough = layout.reference.sum() >= 20 and np.ptp(problem.values[layout.reference]) > 0
+        trusted = layout.reference if enough else own
+        self.total = robust_spread(problem.values[trusted] - problem.offset[trusted])
+        self.constant = all(
+            np.ptp((problem.values - problem.offset)[m & own]) == 0 for _, m in layout.members() if (m & own).any()
+        )
+        smallest = 1e-9 * (float(np.abs(problem.values[own]).max()) or 1.0)
+        self.scale = max(robust_spread(self.residuals[trusted]), 1e-4 * self.total, smallest)
+        self.total = max(self.total, self.scale)
+        # The root-mean-square distance between two stations.
+        self.extent = math.sqrt(2 * problem.coordinates[:, :HORIZONTAL].var(axis=0).sum()) or 1.0
+        self.other_units = [name for name, member in layout.members() if self._in_other_units(member)]
+
+    def search(self, kernel: Kernel) -> Search:
+        settings = self._layout.settings
+        priors = {name: self._prior(name) for name in self.names(kernel)}
+        for name in priors.keys() & settings.prior.keys():
+            priors[name] = _firm(name, priors[name], settings.prior[name])
+        return Search(priors, settings.fixed)
+
+    def names(self, kernel: Kernel) -> list[str]:
+        problem = self._layout.problem
+        names = [sill for sill, _ in kernel.terms]
+        for factor in kernel.factors():
+            names += [factor.range] if factor.range else []
+            names += ["ratio", "angle"] if factor.anisotropic else []
+            names += [name for name, _ in factor.axes]
+            names += [factor.smoothness] if factor.family == "matern" else []
+            names += ["velocity:east", "velocity:north"] if factor.advected is not None else []
+        names += ["correlation"] if kernel.terms and self._layout.other.any() else []
+        names += ["wander"] if any(isinstance(f, Wander) for _, factors in kernel.terms for f in factors) else []
+        names += ["nugget", *problem.noise, *problem.gains, *(s for s in problem.spreads if isinstance(s, str))]
+        return list(dict.fromkeys(names))
+
+    def _prior(self, name: str) -> Prior:
+        kind, _, detail = name.partition(":")
+        variance = self.scale**2
+        if kind == "sill":
+            return _positive(variance * (0.5 if detail else 1.0), 2.0, 1e6, 1e6)
+        if kind == "nugget":
+            return _positive(0.12 * variance, 1.75, 1e6, 1e4)
+        if kind == "noise":
+            return _positive(self.scale * (0.25 if detail.startswith("from ") else 0.5), 1.25, 1e3, 1e4)
+        if kind == "range":
+            return self._range(detail)
+        if kind == "spread":
+            main = detail in self._layout.stations.sites.covariates
+            return _positive(0.5 * self.total if main else 0.3 * self.scale, 1.5, 1e4, 1e4)
+        if kind == "gain":
+            return self._gain(detail)
+        if kind == "velocity":
+            speed = self.extent / self._axis_extent("time")
+            return Prior(0.0, 2 * speed, -100 * speed, 100 * speed, step=0.25 * speed)
+        return {
+            "ratio": Prior(1.0, 0.6, 0.02, 50.0, step=0.7),
+            "angle": Prior(0.0, 180 / math.sqrt(2 * math.pi), -720.0, 720.0, step=30.0, flat=True),
+            "wander": Prior(0.3, 0.5, 1e-3, 10.0, step=0.7),
+            "smoothness": Prior(1.0, 1.0, *SMOOTHNESS_LIMITS, step=0.7),
+            "correlation": Prior(0.0, 1.5, -0.999, 0.999, step=0.7),
+        }[kind]
+
+    def _axis_extent(self, axis: str) -> float:
+        columns = list(self._layout.space.columns[axis])
+        return math.sqrt(2 * self._layout.problem.coordinates[:, columns].var(axis=0).sum())
+
+    def _range(self, detail: str) -> Prior:
+        if not detail:
+            return _positive(0.8 * self.extent, 1.2, 1e5, 1e2)
+        if detail == "long":
+            return _positive(self.extent, 1.0, 1e4, 1e2)
+        axis = detail.removeprefix("long ")
+        # Height and time may matter as much as place. The other axes start out mattering little.
+        return _positive(self._axis_extent(axis) * (0.5 if detail in ("height", "time") else 2.0), 1.5, 1e4, 1e4)
+
+    def _gain(self, network: str) -> Prior:
+        layout = self._layout
+        gain = layout.problem.gains[f"gain:{network}"]
+        values = layout.problem.values
+        if network in self.other_units or layout.other[gain.member].any():
+            ratio = robust_spread(values[gain.member]) / (robust_spread(values[layout.reference]) or self.total)
+            return replace(_positive(ratio or 1.0, 1.0, 1e3, 1e3), step=0.5)
+        return replace(_positive(1.0, 0.15 if gain.has_offset else 0.5, 1e3, 1e3), step=0.5)
+
+    def _in_other_units(self, member: Array) -> bool:
+        """Whether a network reads far outside the reference's span, or a multiple of its level and spread."""
+        layout = self._layout
+        if (
+            layout.reference[member].any()
+            or layout.other[member].any()
+            or min(member.sum(), layout.reference.sum()) < 3
+        ):
+            return False
+        theirs, ours = layout.problem.values[member], layout.problem.values[layout.reference]
+        spreads, levels = (robust_spread(theirs), robust_spread(ours)), (np.median(theirs), np.median(ours))
+        if min(spreads) == 0:
+            return False
+        if abs(levels[0] - levels[1]) > 8 * max(spreads):
+            return True
+        ratio = spreads[0] / spreads[1]
+        return not 1 / 3 < ratio < 3 and min(levels) > 0 and 0.5 < levels[0] / levels[1] / ratio < 2
+
+
+def _firm(name: str, weak: Prior, centre: float) -> Prior:
+    spread = {"angle": 15.0, "velocity": weak.spread / 10}.get(name.split(":")[0], 0.25)
+    return Prior(centre, spread, min(weak.lower, centre), max(weak.upper, centre), weak.step)

@@ -1,0 +1,73 @@
+"""The model's equations as arrays: everything about the stations that a solver needs."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Union
+
+import numpy as np
+
+from .data import Array
+from .kernels import Values
+
+Spread = Union[float, str]  # of a coefficient's normal prior: a number, infinity for none, or a parameter's name
+
+
+@dataclass(frozen=True, eq=False)
+class Gain:
+    """A network that reads `pivot + gain · (true value + offset − pivot)`."""
+
+    member: Array  # True for its stations
+    pivot: float
+    has_offset: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """values, with each gain undone, = offset + design · coefficients + field + independent errors."""
+
+    coordinates: Array
+    values: Array
+    offset: Array  # the known part of the drift
+    fixed_bias: Array
+    design: Array  # the drift's columns, then the bias budget's
+    drift_count: int
+    spreads: tuple[Spread, ...]
+    stated: Array  # variances that are known
+    noise: Mapping[str, Array]  # for each noise parameter, the squared proxy that its square multiplies
+    tails: Array  # the factor by which a station's noise variance exceeds its network's
+    gains: Mapping[str, Gain]
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def targets(self, values: Values) -> Array:
+        """What the coefficients and the field must explain."""
+        corrected = self.values.copy()
+        for name, gain in self.gains.items():
+            corrected[gain.member] = gain.pivot + (corrected[gain.member] - gain.pivot) / values[name]
+        return corrected - self.offset - self.fixed_bias
+
+    def budget(self, values: Values) -> Array:
+        """The variance that the noise budget gives each station, were it sound."""
+        return sum((values[name] ** 2 * proxy for name, proxy in self.noise.items()), np.zeros(len(self)))
+
+    def noise_variance(self, values: Values) -> Array:
+        return self.stated + self.tails * self.budget(values)
+
+    def prior_precision(self, values: Values) -> Array:
+        return np.array([(values[s] if isinstance(s, str) else s) ** -2.0 for s in self.spreads])
+
+    def flat_count(self) -> int:
+        return sum(spread == math.inf for spread in self.spreads)
+
+    def take(self, rows: Array) -> Problem:
+        arrays = ("coordinates", "values", "offset", "fixed_bias", "design", "stated", "tails")
+        return replace(
+            self,
+            **{name: getattr(self, name)[rows] for name in arrays},
+            noise={name: proxy[rows] for name, proxy in self.noise.items()},
+            gains={name: replace(gain, member=gain.member[rows]) for name, gain in self.gains.items()},
+        )
