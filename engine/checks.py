@@ -77,14 +77,17 @@ def _check_readings(stations: Stations, settings: Settings) -> None:
         refuse(own & (stations.values <= 0), cause)
 
 
-def check_layout(layout: Layout, parameters: set[str]) -> None:
-    """`parameters` are all those that some candidate kernel has."""
-    problem, settings = layout.problem, layout.settings
+def check_count(layout: Layout) -> None:
+    problem = layout.problem
     if len(problem) <= problem.flat_count():
         raise InputError(
             f"{len(problem)} stations are too few for {problem.flat_count()} covariate effects and network biases. "
             f"Give at least {problem.flat_count() + 1} stations, or fewer covariates or networks."
         )
+
+
+def check_names(layout: Layout, parameters: set[str]) -> None:
+    settings = layout.settings
     held = {"mean", *(f"bias:{name}" for name, member in layout.members() if not layout.reference[member].any())}
     for name in [*(settings.fixed.keys() - held), *settings.start, *settings.prior]:
         if name not in parameters:

@@ -67,12 +67,12 @@ class Fitter:
         optimum = minimise(lambda values: self.likelihood(kernel, values), search, start, tolerance, give_up)
         return Candidate(structure, kernel, optimum)
 
-    def reweigh(
-        self, candidate: Candidate, solution: Solution | None = None, progress: Progress | None = None
-    ) -> float:
+    def reweigh(self, candidate: Candidate) -> float:
+        return self.reweigh_from(candidate.values, self.solve(candidate.kernel, candidate.values))
+
+    def reweigh_from(self, values: Values, solution: Solution, progress: Progress | None = None) -> float:
         """Update the stations' weights from their left-out residuals; return the largest change of a weight."""
-        solution = solution or self.solve(candidate.kernel, candidate.values)
-        before, budget = self.problem.tails, self.problem.budget(candidate.values)
+        before, budget = self.problem.tails, self.problem.budget(values)
         network = self.layout.stations.network
         tails = updated_tails(
             solution.residual, solution.residual_variance, budget, before, network, progress or self.tick

@@ -42,14 +42,25 @@ def fit(stations: Stations, settings: Settings | None = None, progress: Progress
     else:
         best, factor, front = cross_validated(fitter, best)
         weighted = [(best, 1.0)]
+    return finish(fitter, weighted, factor, warnings, front, part(progress, searching, 1))
 
-    solutions = _solve_all(fitter, [candidate for candidate, _ in weighted], part(progress, searching, 1))
+
+def finish(
+    fitter: Fitter,
+    weighted: list[tuple[Candidate, float]],
+    factor: float,
+    warnings: list[str],
+    front: tuple[Tradeoff, ...],
+    progress: Progress,
+) -> Model:
+    """Condition the chosen kernels on all stations."""
+    solutions = _solve_all(fitter, [candidate for candidate, _ in weighted], progress)
     members = tuple(
         Member(candidate.structure, candidate.values, _spreads(candidate), weight, solution.coefficients)
         for (candidate, weight), solution in zip(weighted, solutions)
     )
     progress(1.0)
-    return Model(layout, Fitted(members, fitter.problem.tails, factor, tuple(warnings), front), solutions)
+    return Model(fitter.layout, Fitted(members, fitter.problem.tails, factor, tuple(warnings), front), solutions)
 
 
 def _choose_kernels(fitter: Fitter, warnings: list[str]) -> list[tuple[Candidate, float]]:
@@ -81,10 +92,14 @@ def _solve_all(fitter: Fitter, candidates: list[Candidate], progress: Progress) 
     blocks = solving_blocks(layout, best.values, next(steps))
     for _ in range(rounds):
         step = next(steps)
-        fitter.reweigh(best, solve(fitter.problem, best.kernel, best.values, blocks, step), part(step, 1, 1))
+        fitter.reweigh_from(
+            best.values, solve(fitter.problem, best.kernel, best.values, blocks, step), part(step, 1, 1)
+        )
     return [solve(fitter.problem, c.kernel, c.values, blocks, step) for c, step in zip(candidates, steps)]
 
 
 def _spreads(candidate: Candidate) -> dict[str, float]:
-    optimum = candidate.optimum
-    return dict(zip(optimum.search.names, np.sqrt(optimum.covariance.diagonal()).tolist()))
+    """For a noise that of the noise times the gain, which is what the readings show and the data pin down."""
+    names, covariance = candidate.optimum.search.names, candidate.optimum.covariance
+    groups = {name: np.isin(names, [name, name.replace("noise:", "gain:", 1)]) for name in names}
+    return {name: float(np.sqrt(covariance[np.ix_(group, group)].sum())) for name, group in groups.items()}

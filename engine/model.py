@@ -101,6 +101,20 @@ class Model:
             mean[rows], variance[rows] = self.mix(moments)
         return Prediction(mean, np.sqrt(variance), self.layout.transform)
 
+    def beyond_stations(self, sites: Sites) -> dict[str, int]:
+        """For each covariate and the background, the number of sites at which the model has to extrapolate it."""
+        own = self.stations.sites
+        columns = {name: (own.covariates[name], sites.covariates[name]) for name in self.covariates}
+        columns.update({} if own.background is None else {"background": (own.background, sites.background)})
+        counts = {}
+        for name, (seen, values) in columns.items():
+            margin = 0.05 * np.ptp(seen)
+            if name in self.settings.categorical:
+                counts[name] = int((np.isfinite(values) & ~np.isin(values, seen)).sum())
+            else:
+                counts[name] = int(((values < seen.min() - margin) | (values > seen.max() + margin)).sum())
+        return counts
+
     def mix(self, moments: Sequence[tuple[Array, Array]]) -> tuple[Array, Array]:
         """The mean and variance over the members. Their disagreement adds to the variance."""
         mean = sum(weight * own for weight, (own, _) in zip(self.weights, moments))

@@ -37,7 +37,12 @@ class Posterior:
         covariance = kernel.covariance(values, problem.coordinates, problem.coordinates)
         self.whitener = invert_lower(factorise(covariance, self.nugget + problem.noise_variance(values)))
         residual = problem.targets(values) - product(problem.design, coefficients.mean)
-        self._whitened = self.whiten(np.column_stack([residual, product(problem.design, coefficients.root)]))
+        self.columns = np.column_stack([residual, product(problem.design, coefficients.root)])
+        self._whitened = self.whiten(self.columns)
+
+    def solve(self, right: Array) -> Array:
+        """K⁻¹ right."""
+        return multiply_lower(self.whitener, self.whiten(right), transposed=True)
 
     def whiten(self, covariances: Array) -> Array:
         return multiply_lower(self.whitener, covariances)
@@ -55,6 +60,13 @@ class Posterior:
 
     def at(self, targets: Targets) -> Terms:
         return self.terms(self.whiten(self.covariances(targets.coordinates)), targets.design)
+
+    def between(self, first: Targets, first_terms: Terms, second: Targets, second_terms: Terms) -> Array:
+        """The posterior covariance of two sets of sites, without the nugget."""
+        covariance = self.kernel.covariance(self.values, first.coordinates, second.coordinates)
+        covariance -= product(first_terms.explained.T, second_terms.explained)
+        covariance += product(first_terms.doubt.T, second_terms.doubt)
+        return covariance
 
     def moments(self, targets: Targets) -> tuple[Array, Array]:
         """The mean less the drift's offset, and the variance with the nugget."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -21,6 +22,13 @@ from .solvers import EXACT_LIMIT, is_exact, nearness
 _KEPT_PATCHES = 64  # about 100 MB; neighbouring tiles of a raster share patches
 
 
+@dataclass(frozen=True, eq=False)
+class Patch:
+    stations: Array
+    posterior: Posterior
+    thinned: bool = False
+
+
 class Predictor:
     def __init__(
         self, layout: Layout, problem: Problem, kernel: Kernel, values: Values, coefficients: Coefficients
@@ -29,36 +37,34 @@ class Predictor:
         self.coefficients = coefficients
         self._patch = lru_cache(maxsize=_KEPT_PATCHES)(self._new_patch)
 
-    def given(self, rows: Array) -> Posterior:
-        return Posterior(self.problem.take(rows), self.kernel, self.values, self.coefficients)
-
-    def cover(self, targets: Targets) -> Iterator[tuple[Posterior, Array, Array]]:
-        """Posteriors, the rows of the targets that each serves, and its weights there, not yet normalised."""
+    def cover(self, targets: Targets) -> Iterator[tuple[Patch, Array, Array]]:
+        """Patches, the rows of the targets that each serves, and its weights there, not yet normalised."""
         if is_exact(self.layout):
             yield self._whole, np.arange(len(targets)), np.ones(len(targets))
             return
         for box, rows, weights in self._patches.cover(self._near(targets.coordinates)):
             yield self._patch(box), rows, weights
 
-    def joint(self, targets: Targets) -> Posterior:
-        """One posterior for all the targets, for their covariances: of all stations, or of those that matter most."""
+    def joint(self, targets: Targets, most: int = EXACT_LIMIT) -> Patch:
+        """One patch for all the targets, for their covariances. It thins the stations among them to `most`."""
         if is_exact(self.layout):
             return self._whole
         points = self._near(targets.coordinates)
         low, high = points.min(axis=0), points.max(axis=0)
-        order = self.layout.order
-        stations = self._near(self.problem.coordinates)[order]
-        margin = 0.1 * (high - low).max()
-        inside = order[((stations >= low - margin) & (stations <= high + margin)).all(axis=1)][:EXACT_LIMIT]
-        return self.given(np.union1d(inside, self._patches.around(low, high)))
+        order, margin = self.layout.order, 0.1 * (high - low).max()
+        stations = self._near(self.problem.coordinates)
+        inside = order[((stations >= low - margin) & (stations <= high + margin)).all(axis=1)[order]]
+        return self._given(np.union1d(inside[:most], self._patches.around(low, high)), len(inside) > most)
 
     def moments(self, targets: Targets, progress: Progress) -> tuple[Array, Array]:
         mean, variance, total = np.zeros((3, len(targets)))
         done = 0.0
-        for posterior, rows, weights in self.cover(targets):
+        for patch, rows, weights in self.cover(targets):
             share = min(weights.sum() / len(targets), 1 - done)
             served = targets if len(rows) == len(targets) else targets.take(rows)
-            local = farfield.moments(posterior, self.layout.space.ground, served, part(progress, done, done + share))
+            local = farfield.moments(
+                patch.posterior, self.layout.space.ground, served, part(progress, done, done + share)
+            )
             if len(rows) == len(targets):
                 rows = slice(None)
             mean[rows] += weights * local[0]
@@ -70,12 +76,15 @@ class Predictor:
     def _near(self, coordinates: Array) -> Array:
         return nearness(self.layout, self.values, coordinates)
 
-    def _new_patch(self, box: Box) -> Posterior:
-        return self.given(self._patches.stations(box))
+    def _given(self, rows: Array, thinned: bool = False) -> Patch:
+        return Patch(rows, Posterior(self.problem.take(rows), self.kernel, self.values, self.coefficients), thinned)
+
+    def _new_patch(self, box: Box) -> Patch:
+        return self._given(self._patches.stations(box))
 
     @cached_property
-    def _whole(self) -> Posterior:
-        return Posterior(self.problem, self.kernel, self.values, self.coefficients)
+    def _whole(self) -> Patch:
+        return self._given(np.arange(len(self.problem)))
 
     @cached_property
     def _patches(self) -> Patches:

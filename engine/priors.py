@@ -41,6 +41,7 @@ def drift_residuals(layout: Layout) -> Array:
 class Priors:
     def __init__(self, layout: Layout) -> None:
         self._layout = layout
+        self.inform({}, {})
         problem, own = layout.problem, ~layout.other
         self.residuals = drift_residuals(layout)
         enough = layout.reference.sum() >= 20 and np.ptp(problem.values[layout.reference]) > 0
@@ -56,12 +57,20 @@ class Priors:
         self.extent = math.sqrt(2 * problem.coordinates[:, :HORIZONTAL].var(axis=0).sum()) or 1.0
         self.other_units = [name for name, member in layout.members() if self._in_other_units(member)]
 
+    def inform(self, fixed: dict[str, float], likely: dict[str, float]) -> None:
+        """Use what other time steps have shown. The user's own settings still come first."""
+        self._fixed, self._likely = fixed, likely
+
     def search(self, kernel: Kernel) -> Search:
         settings = self._layout.settings
         priors = {name: self._prior(name) for name in self.names(kernel)}
+        for name in priors.keys() & self._likely.keys():
+            priors[name] = replace(
+                priors[name], centre=max(self._likely[name], priors[name].lower), spread=priors[name].spread / 2
+            )
         for name in priors.keys() & settings.prior.keys():
             priors[name] = _firm(name, priors[name], settings.prior[name])
-        return Search(priors, settings.fixed)
+        return Search(priors, {**self._fixed, **settings.fixed})
 
     def names(self, kernel: Kernel) -> list[str]:
         problem = self._layout.problem

@@ -32,7 +32,11 @@ def group_mean(groups: Array, values: Array, count: int = 0) -> Array:
 
 def position_keys(positions: Array, geographic: bool) -> Array:
     """Positions to about a centimetre."""
-    return np.round(np.column_stack([positions[:, 0] % 360, positions[:, 1]]), 7).T if geographic else np.round(positions, 2).T
+    return (
+        np.round(np.column_stack([positions[:, 0] % 360, positions[:, 1]]), 7).T
+        if geographic
+        else np.round(positions, 2).T
+    )
 
 
 def merge_repeats(stations: Stations) -> tuple[Stations, Array]:

@@ -32,10 +32,11 @@ class NetworkSummary:
 
 @dataclass(frozen=True)
 class Summary:
-    """A model at a glance. Under a transform, `effects` and `parameters` are on the transformed scale."""
+    """A model at a glance. Under a transform, `parameters` are on its scale, and `effects` are those at the median."""
 
     kernel: str  # in words
     parameters: Mapping[str, float]  # of the kernel with the largest weight, named as in `Settings.fixed`
+    transform: str  # in words
     networks: tuple[NetworkSummary, ...]
     effects: Mapping[str, Estimate]  # per unit of each covariate term and bias proxy
     rmse: float  # leave-one-out at the reference stations, hyperparameters not refitted

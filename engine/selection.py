@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .checks import check_layout
+from .checks import check_count, check_names
 from .fitter import FINE, Candidate, Fitter
 from .layout import Layout
 from .progress import Progress
@@ -22,10 +22,10 @@ _WORTHWHILE = 1.0
 _FEW_STATIONS = 400  # up to which every variant of every family is cheap to try
 _SMALLEST_WEIGHT = 0.05
 # A smoother kernel falls off about as far over a shorter range.
-_RELATIVE_RANGE = {"exponential": 1.0, "matern32": 0.55, "gaussian": 0.4}
+RELATIVE_RANGE = {"exponential": 1.0, "matern32": 0.55, "gaussian": 0.4}
 
 
-def _is_anisotropic(layout: Layout) -> bool | None:
+def is_anisotropic(layout: Layout) -> bool | None:
     """None where the data decide."""
     settings = layout.settings
     if settings.anisotropy != "auto":
@@ -36,18 +36,32 @@ def _is_anisotropic(layout: Layout) -> bool | None:
 
 
 def first_structure(layout: Layout) -> Structure:
-    settings = layout.settings
+    """The simplest kernel that has every parameter the user names."""
+    settings, axes = layout.settings, layout.space.columns
+    named = {*settings.fixed, *settings.start, *settings.prior}
     family = settings.kernel
     if family == "auto":
-        family = "matern" if "smoothness" in {*settings.fixed, *settings.start, *settings.prior} else AUTO_FAMILIES[0]
-    return Structure(family, anisotropic=bool(_is_anisotropic(layout)), wander="network" in layout.space.columns)
+        family = "matern" if "smoothness" in named else AUTO_FAMILIES[0]
+    return Structure(
+        family,
+        anisotropic=bool(is_anisotropic(layout)),
+        long_family="exponential" if {"sill:long", "range:long"} & named else None,
+        covariate=next(
+            (a.partition(":")[2] for a in axes if a.startswith("covariate:") and f"range:{a}" in named), None
+        ),
+        per_axis=family == "matern" and "smoothness:across" in named,
+        wander="network" in axes,
+    )
 
 
-def new_fitter(layout: Layout, progress: Progress) -> Fitter:
+def new_fitter(layout: Layout, progress: Progress, strict: bool = True) -> Fitter:
+    """Unless `strict`, the settings may name parameters that these stations lack."""
     settings, first = layout.settings, first_structure(layout)
     passes = (70 if settings.kernel == "auto" else 40) + (0 if settings.objective == "likelihood" else 300)
     fitter = Fitter(layout, first, passes, progress)
-    check_layout(layout, set(fitter.priors.names(fitter.kernel(first))))
+    check_count(layout)
+    if strict:
+        check_names(layout, set(fitter.priors.names(fitter.kernel(first))))
     return fitter
 
 
@@ -125,9 +139,7 @@ class _Contest:
 
 def _as_family(candidate: Candidate, family: str, extent: float) -> dict[str, float]:
     values = dict(candidate.values)
-    values["range"] = (
-        min(values["range"], extent) * _RELATIVE_RANGE[family] / _RELATIVE_RANGE[candidate.structure.family]
-    )
+    values["range"] = min(values["range"], extent) * RELATIVE_RANGE[family] / RELATIVE_RANGE[candidate.structure.family]
     # A rough kernel explains small-scale variation that a smooth one leaves to the nugget.
     values["nugget"] += 0.02 * min(values["sill"], values["sill"] * extent / candidate.values["range"])
     return values
@@ -149,14 +161,15 @@ def compete(fitter: Fitter, first: Candidate) -> list[Candidate]:
         # A few reference stations cannot rule local biases out, so only clear evidence drops them.
         best, margin = contest.best, 2.0 if layout.reference.sum() < 30 else 0.5
         contest.extend(best, replace(best.structure, wander=False), best.values, margin)
-    if _is_anisotropic(layout) is None and len(layout.problem) >= 10:
+    if is_anisotropic(layout) is None and len(layout.problem) >= 10:
         for leader in contest.leaders(breadth):
             structure = replace(leader.structure, anisotropic=True)
             contest.extend(leader, structure, _turned(fitter, structure, leader.values))
-    if not open_choice or {"sill", "range"} & settings.fixed.keys() or len(layout.problem) < 20:
+    extended = first.structure.long_family or first.structure.covariate
+    if not open_choice or extended or {"sill", "range"} & settings.fixed.keys() or len(layout.problem) < 20:
         return contest.candidates
 
-    if "background" in layout.space.columns and _is_anisotropic(layout) is not False:
+    if "background" in layout.space.columns and is_anisotropic(layout) is not False:
         structure = Structure("matern", anisotropic=True, per_axis=True, wander=contest.best.structure.wander)
         contest.enter(structure, _turned(fitter, structure, contest.best.values))
     leaders = [leader for leader in contest.leaders(breadth) if not leader.structure.per_axis]

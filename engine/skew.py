@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .data import Stations
+from .data import Array, Stations
 from .layout import Layout
 from .priors import drift_residuals
 from .progress import Progress, part
@@ -33,21 +33,24 @@ def choose_transform(stations: Stations, settings: Settings, progress: Progress)
     return plain if stations.sites.background is not None else _unasked(Layout(stations, settings, plain), progress)
 
 
+def shifted(plain: Transform, power: float, values: Array) -> Transform:
+    lowest, typical = float(values.min()), float(np.median(values))
+    return replace(
+        plain, power=power, knees=(lowest, float(values.max())), origin=lowest - (typical - lowest) / 2, typical=typical
+    )
+
+
 def _unasked(layout: Layout, progress: Progress) -> Transform:
     """A shifted power if the reference stations clearly call for one. Others' gross errors look like skew."""
     plain, reference = layout.transform, layout.reference
     values = layout.stations.values[reference]
-    lowest, typical = float(values.min()), float(np.median(values))
-    if len(values) < _FEWEST_STATIONS or layout.noisy[reference].any() or typical == lowest:
+    if len(values) < _FEWEST_STATIONS or layout.noisy[reference].any() or np.median(values) == values.min():
         return plain
     residuals = np.sort(drift_residuals(layout)[reference])[1:-1]  # one wrong reading is no skew
     residuals = residuals - residuals.mean()
     if np.mean(residuals**3) <= 0.3 * np.mean(residuals**2) ** 1.5:
         return plain
-    shifted = replace(
-        plain, knees=(lowest, float(values.max())), origin=lowest - (typical - lowest) / 2, typical=typical
-    )
-    options = [plain, *(replace(shifted, power=power) for power in (0.5, 0.0))]
+    options = [plain, *(shifted(plain, power, values) for power in (0.5, 0.0))]
     sample = layout.stations.take(layout.order[reference[layout.order]][:_MOST_STATIONS])
     costs = _costs(sample, replace(layout.settings, kernel="exponential", objective="likelihood"), options, progress)
     return options[int(np.argmin(np.array(costs) + _CLEAR * (np.arange(len(options)) > 0)))]

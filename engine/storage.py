@@ -195,9 +195,10 @@ def _check_numbers(model: Model) -> None:
             raise ValueError("its parameters do not belong to its kernel")
         Settings(fixed=member.values)
         searched = np.array([to_search(name, value) for name, value in member.values.items() if value])
+        is_angle_or_speed = [name.startswith(("angle", "velocity")) for name, value in member.values.items() if value]
         finite += [member.coefficients.mean, member.coefficients.root, list(member.spreads.values())]
         positive += [
-            1e9 - np.abs(searched),
+            np.where(is_angle_or_speed, 1e12, 300) - np.abs(searched),
             [v for name, v in member.values.items() if name.startswith(("gain", "spread"))],
         ]
     if not all(np.isfinite(part).all() for part in finite) or not all(

@@ -124,11 +124,19 @@ def _network(model: Model, index: int, table: StationTable) -> NetworkSummary:
 
 def _effects(model: Model) -> dict[str, Estimate]:
     layout, effects = model.layout, {}
+    typical = np.median(
+        model.stations.values[layout.reference & (model.stations.values != 0)]
+        if model.stations.values[layout.reference].any()
+        else 1.0
+    )
+    stretch = float(1 / layout.transform.slope(typical))
     for index, column in enumerate([*layout.drift.columns, *layout.bias_columns]):
         if column.name != "constant" and not column.name.startswith("bias:") and model.problem.design[:, index].any():
             value, spread = _coefficients(model, np.eye(len(layout.column_names))[index] / column.unit)
+            is_reading = layout.drift.follows in getattr(column, "inputs", ())  # transformed like the readings
             followed = layout.drift.follows is not None and column.name == layout.drift.follows.name
-            effects[column.name] = _interval(value + followed, spread)
+            unit = 1.0 if is_reading else stretch
+            effects[column.name] = _interval(value * unit + followed, spread * unit)
     return effects
 
 
@@ -154,6 +162,15 @@ def _tidy(values: dict[str, float]) -> dict[str, float]:
     return {name: value % 180 if name == "angle" else value for name, value in values.items()}
 
 
+def _terrain_penalty(model: Model) -> dict[str, float]:
+    """The metres of distance that count as much as one metre of climb. On flat ground there is none to fit."""
+    terrain, values = model.stations.sites.terrain, model.fitted.members[0].values
+    if terrain is None or "range:terrain" not in values:
+        return {} if terrain is None else {"terrain penalty": 0.0}
+    climb = values["range:terrain"] if terrain.shape[1] == 1 else 2 * values["range:terrain"] ** 2
+    return {"terrain penalty": values["range"] / climb}
+
+
 def summarise(model: Model) -> Summary:
     table, members = station_table(model), model.fitted.members
     known = model.layout.reference & np.isfinite(table.left_out)
@@ -161,7 +178,8 @@ def summarise(model: Model) -> Summary:
     shares = [f" ({member.weight:.0%})" if len(members) > 1 else "" for member in members]
     return Summary(
         kernel="; ".join(member.structure.describe() + share for member, share in zip(members, shares)),
-        parameters=_tidy(dict(members[0].values)),
+        parameters={**_tidy(dict(members[0].values)), **_terrain_penalty(model)},
+        transform=model.layout.transform.describe(),
         networks=tuple(_network(model, index, table) for index in np.unique(model.stations.network)),
         effects=_effects(model),
         rmse=float(np.sqrt(np.mean(errors**2))) if known.any() else math.nan,

@@ -105,7 +105,9 @@ class Terrain:
         projection = -0.5 * axes[:, kept] / np.sqrt(variances[kept])
         placed = product(climbs, projection)
         matched = ((placed[:, None] - placed) ** 2).sum(axis=2)
-        terrain = cls(relief, landmarks, projection, float(np.sqrt(np.mean((matched - climbs) ** 2) / np.mean(climbs**2))))
+        terrain = cls(
+            relief, landmarks, projection, float(np.sqrt(np.mean((matched - climbs) ** 2) / np.mean(climbs**2)))
+        )
         terrain.__dict__["_fans"] = draft._fans
         return terrain
 

@@ -104,6 +104,11 @@ class Prediction:
     def sd(self) -> Array:
         return self._moments[1]
 
+    @property
+    def stretch(self) -> Array:
+        """How much wider the distribution is in the readings' units than on the transformed scale."""
+        return self.sd / np.maximum(self._spread, 1e-300)
+
     def quantile(self, probability: float) -> Array:
         """The value that is not exceeded with this probability."""
         if not 0 < probability < 1:

@@ -1,0 +1,1 @@
+"""Network design: where to add stations, which to remove, and where to send mobile sensors."""
