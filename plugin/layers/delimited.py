@@ -1,0 +1,115 @@
+"""Text tables in any usual encoding and separator, with or without title rows."""
+
+from __future__ import annotations
+
+import codecs
+import csv
+import io
+from collections.abc import Iterable, Iterator
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from ...engine.errors import InputError
+from ..text import tr
+from .columns import find_coordinates
+
+SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".dat", ".psv")
+_SEPARATORS = "\t;,| "
+_TITLE_ROWS = 200  # at most, above the header
+_SNIFF_BYTES = 1 << 18
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+
+Row = tuple[int, list[Any]]  # a row's number as its owner would count it, and its cells
+
+
+def decode(raw: bytes) -> str:
+    """Text that is not Unicode is read as Windows-1252. A wrong guess there can change names, never numbers."""
+    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
+    head = raw[:2000]
+    if encoding is None and head.count(0) > len(head) / 4:
+        encoding = "utf-16-be" if head[::2].count(0) > head[1::2].count(0) else "utf-16-le"
+    if encoding:
+        return raw.decode(encoding, errors="replace")
+    try:
+        return raw.decode("utf-8-sig")
+    except UnicodeDecodeError as error:
+        cut_short = error.reason == "unexpected end of data"
+        return raw.decode("utf-8-sig" if cut_short else "cp1252", errors="replace")
+
+
+def is_blank(cells: list[Any]) -> bool:
+    return all(cell is None or (isinstance(cell, str) and not cell.strip()) for cell in cells)
+
+
+def split_header(rows: Iterable[Row], where: str) -> tuple[list[str], Iterator[Row]] | None:
+    """The first row that names the coordinates, and the rows below it that hold anything."""
+    rows, found = iter(rows), None
+    for number, cells in islice(rows, _TITLE_ROWS):
+        names = [str(cell or "").strip().lstrip("#\ufeff").strip() for cell in cells]
+        if found and not is_blank(cells) and not find_coordinates(names, where):
+            return found, _data_rows(found, (number, cells), rows, where)
+        # A title can mention latitude and longitude too. The real header then follows it.
+        found = names if find_coordinates(names, where) else found
+    return (found, iter(())) if found else None
+
+
+def _data_rows(names: list[str], first: Row, rest: Iterator[Row], where: str) -> Iterator[Row]:
+    for rows in ([first], rest):
+        for number, cells in rows:
+            if len(cells) > len(names) and not is_blank(cells[len(names) :]):
+                raise InputError(
+                    tr(
+                        "{where}, row {row}: there are {cells} values but {names} column names. Put quotes around "
+                        "values that hold the separator, such as numbers with a decimal comma.",
+                        where=where,
+                        row=number,
+                        cells=len(cells),
+                        names=len(names),
+                    )
+                )
+            if not is_blank(cells):
+                yield number, cells if len(cells) == len(names) else (cells + [None] * len(names))[: len(names)]
+
+
+def _rows(text: str, separator: str, where: str) -> Iterator[Row]:
+    lines = io.StringIO(text.replace("\0", "").rstrip("\x1a"), newline=None)
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    last = 0
+    try:
+        for cells in reader:
+            if reader.line_num > last + 1 and any(cell.count(separator) > 2 for cell in cells if "\n" in cell):
+                raise csv.Error("a quote is not closed")
+            last = reader.line_num
+            yield last, cells
+    except csv.Error as error:
+        message = tr("{where}, row {row}: {cause}. Check the quotes there.", where=where, row=last + 1, cause=error)
+        raise InputError(message) from error
+
+
+def read_delimited(path: Path, where: str, header_only: bool = False) -> tuple[list[str], Iterator[Row]] | None:
+    """The column names and the rows, or None if no row names the coordinates."""
+    try:
+        with path.open("rb") as file:
+            text = decode(file.read(_SNIFF_BYTES if header_only else -1))
+    except OSError as error:
+        raise InputError(
+            tr("{where} cannot be read: {cause}. Check the path.", where=where, cause=error.strerror)
+        ) from error
+    best, problem = None, None
+    for separator in _SEPARATORS:
+        try:
+            found = split_header(_rows(text[:_SNIFF_BYTES], separator, where), where)
+        except InputError as error:
+            found, problem = None, problem or error
+        # Spaces also occur within names, so they are the last resort.
+        if found and (best is None or (len(found[0]) > best[0] and separator != " ")):
+            best = len(found[0]), separator
+    if problem and (best is None or best[1] == " "):
+        raise problem
+    return split_header(_rows(text, best[1], where), where) if best else None
