@@ -1,0 +1,41 @@
+# Each target installs what it lacks, on Debian or Ubuntu.
+VENV ?= .venv
+PYTHON = /usr/bin/python3
+export QT_QPA_PLATFORM ?= offscreen
+
+.PHONY: test lint demo zip docs screenshots benchmark test-versions runtime tools
+
+test: lint
+	$(VENV)/bin/pytest -q
+
+lint: tools
+	$(VENV)/bin/ruff check .
+	$(VENV)/bin/ruff format --check .
+	scripts/typecheck.sh $(VENV)
+	$(VENV)/bin/flake8 --select=QGS __init__.py engine plugin
+	$(VENV)/bin/bandit --quiet --recursive __init__.py engine plugin
+
+demo: runtime
+	$(PYTHON) scripts/demo.py build/demo
+
+zip:
+	python3 scripts/make_zip.py dist
+
+docs: runtime
+	$(PYTHON) scripts/write_reference.py docs/algorithms.md
+
+screenshots: tools
+	scripts/screenshots.sh docs/images
+
+benchmark: tools
+	benchmarks/run.sh $(VENV) $(ONLY)
+
+test-versions:
+	scripts/test-versions.sh trixie
+	scripts/test-versions.sh testing
+
+runtime:
+	scripts/setup.sh
+
+tools:
+	scripts/setup.sh $(VENV)

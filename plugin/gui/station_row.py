@@ -1,0 +1,107 @@
+"""One class of stations: its layer, its value field and whether to use the selection only."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+from qgis.core import QgsMapLayerProxyModel, QgsProcessingFeatureSourceDefinition, QgsProject, QgsVectorLayer
+from qgis.gui import QgsFieldComboBox, QgsMapLayerComboBox
+from qgis.PyQt.QtCore import QObject, pyqtSignal
+from qgis.PyQt.QtWidgets import QCheckBox, QComboBox, QFileDialog, QGridLayout, QLabel, QToolButton
+
+from ...engine.errors import InputError
+from ..layers.fields import make_fields
+from ..layers.sources import Source
+from ..text import tr
+
+
+class StationRow(QObject):
+    changed = pyqtSignal()
+
+    def __init__(self, name: str, label: str, help_text: str, layout: QGridLayout) -> None:
+        super().__init__(layout)
+        self.name = name
+        self.layer, self.field, self.selected = (
+            QgsMapLayerComboBox(),
+            QgsFieldComboBox(),
+            QCheckBox(tr("Selected only")),
+        )
+        self.layer.setFilters(QgsMapLayerProxyModel.Filter.PointLayer | QgsMapLayerProxyModel.Filter.NoGeometry)
+        self.layer.setAllowEmptyLayer(True)
+        self.layer.setLayer(None)
+        self.field.setAllowEmptyFieldName(True)
+        browse, title = QToolButton(), QLabel(label)
+        browse.setText("…")
+        browse.setToolTip(tr("Open a layer or a table"))
+        title.setBuddy(self.layer)
+        self.layer.setToolTip(help_text)
+        self.field.setToolTip(tr("The field with the measured value"))
+        for combo, length in ((self.layer, 18), (self.field, 10)):
+            combo.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+            combo.setMinimumContentsLength(length)
+        row = layout.rowCount()
+        for column, widget in enumerate((title, self.layer, browse, self.field, self.selected)):
+            layout.addWidget(widget, row, column)
+            widget.setAccessibleName(f"{label.replace('&', '')} {widget.toolTip()}")
+        browse.clicked.connect(self._browse)
+        self.layer.currentIndexChanged.connect(self._fill_fields)
+        self.field.fieldChanged.connect(self.changed)
+        self.selected.toggled.connect(self.changed)
+        self._fill_fields()
+
+    def _origin(self) -> QgsVectorLayer | Path | None:
+        text = self.layer.currentText()
+        return self.layer.currentLayer() or (Path(text) if text in self.layer.additionalItems() else None)
+
+    def _key(self) -> str:
+        origin = self._origin()
+        return origin.id() if isinstance(origin, QgsVectorLayer) else str(origin or "")
+
+    def _fill_fields(self) -> None:
+        origin, before = self._origin(), self.field.currentField()
+        try:
+            # A text table's real header may not be the one that QGIS sees.
+            source = Source(origin) if origin is not None else None
+            fields = (
+                source.fields
+                if source and source.is_spatial
+                else make_fields((n, str) for n in (source.field_names() if source else []))
+            )
+        except InputError:  # the status line explains
+            fields = make_fields([])
+        self.field.setFields(fields)
+        self.field.setField(before if before in fields.names() else "")
+        self.field.setEnabled(origin is not None)
+        self.selected.setEnabled(isinstance(origin, QgsVectorLayer))
+        self.changed.emit()
+
+    def _browse(self) -> None:
+        path = QFileDialog.getOpenFileName(self.layer, tr("Open stations"))[0]
+        if path:
+            self.open(path)
+
+    def open(self, path: str) -> None:
+        layer = QgsVectorLayer(path, Path(path).stem)
+        if layer.isValid():
+            self.layer.setLayer(QgsProject.instance().addMapLayer(layer))
+        else:
+            self.layer.setAdditionalItems([path])
+            self.layer.setCurrentIndex(self.layer.findText(path))
+            self._fill_fields()
+
+    def values(self) -> dict[str, Any]:
+        selected = self.selected.isChecked() and self.selected.isEnabled()
+        source = QgsProcessingFeatureSourceDefinition(self._key(), True) if selected else self._key() or None
+        return {self.name: source, f"{self.name}_FIELD": self.field.currentField() or None}
+
+    def state(self) -> dict[str, Any]:
+        return {"layer": self._key(), "field": self.field.currentField(), "selected": self.selected.isChecked()}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        key = str(state.get("layer", ""))
+        self.layer.setLayer(QgsProject.instance().mapLayer(key))
+        if self.layer.currentLayer() is None and Path(key).is_file():
+            self.open(key)
+        self.field.setField(str(state.get("field", "")))
+        self.selected.setChecked(bool(state.get("selected")))

@@ -1,0 +1,105 @@
+"""Run an algorithm as a background task, and load what it made."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qgis.core import (
+    QgsApplication,
+    QgsLayerTree,
+    QgsProcessingAlgorithm,
+    QgsProcessingAlgRunnerTask,
+    QgsProcessingFeedback,
+    QgsProcessingUtils,
+    QgsProject,
+    QgsVectorLayer,
+)
+from qgis.gui import QgsGui
+from qgis.PyQt.QtCore import QObject, pyqtSignal
+
+from ..layers.shapes import POINT
+from .form import new_context
+
+# Each new layer goes on top of the rasters, so the mean comes last to be the one in view.
+_LOADING_ORDER = ("UNCERTAINTY", "URBAN_DENSITY", "ELEVATION", "THIRD_PARTY", "SECOND_PARTY", "FIRST_PARTY", "MEAN")
+
+
+class _Feedback(QgsProcessingFeedback):
+    phase_started = pyqtSignal(str)
+
+    def __init__(self) -> None:
+        super().__init__(False)
+        self.errors: list[str] = []
+
+    def setProgressText(self, text: str) -> None:
+        self.phase_started.emit(text)
+
+    def reportError(self, error: str, fatalError: bool = False) -> None:
+        self.errors.append(error)
+
+
+class Task(QObject):
+    ended = pyqtSignal()
+
+    def __init__(self, algorithm: QgsProcessingAlgorithm, values: dict[str, Any]) -> None:
+        super().__init__()
+        self.feedback, self._context = _Feedback(), new_context()
+        self.results: dict[str, Any] = {}
+        self.layers: dict[str, Any] = {}  # by output name
+        self.running, self.succeeded = True, False
+        self._remember(algorithm, values)
+        self._task = QgsProcessingAlgRunnerTask(algorithm, values, self._context, self.feedback)
+        self._task.executed.connect(self._finish)
+
+    def start(self) -> None:
+        QgsApplication.taskManager().addTask(self._task)
+
+    def cancel(self) -> None:
+        if self.running:
+            self._task.cancel()
+
+    def _remember(self, algorithm: QgsProcessingAlgorithm, values: dict[str, Any]) -> None:
+        """Enter the run in the Processing history, which moved in QGIS 3.24."""
+        command = algorithm.asPythonCommand(values, self._context)
+        if hasattr(QgsGui, "historyProviderRegistry"):
+            parameters = algorithm.asMap(values, self._context)
+            entry = {"python_command": command, "algorithm_id": algorithm.id(), "parameters": parameters}
+            QgsGui.historyProviderRegistry().addEntry("processing", entry)
+        else:
+            from processing.core.ProcessingLog import ProcessingLog
+
+            ProcessingLog.addToLog(command)
+
+    def _finish(self, succeeded: bool, results: dict[str, Any]) -> None:
+        self.running, self.succeeded, self.results = False, succeeded and bool(results), results
+        if self.succeeded:
+            self._load()
+        self.ended.emit()
+
+    def _load(self) -> None:
+        project, context = QgsProject.instance(), self._context
+        outputs = {
+            context.layerToLoadOnCompletionDetails(key).outputName: key for key in context.layersToLoadOnCompletion()
+        }
+        for name in sorted(outputs, key=lambda name: _LOADING_ORDER.index(name) if name in _LOADING_ORDER else -1):
+            details = context.layerToLoadOnCompletionDetails(outputs[name])
+            layer = QgsProcessingUtils.mapLayerFromString(outputs[name], context, True, details.layerTypeHint)
+            if context.temporaryLayerStore().mapLayer(layer.id()):
+                project.addMapLayer(context.temporaryLayerStore().takeMapLayer(layer), False)
+                nodes = project.layerTreeRoot().children()
+                is_vector = [
+                    QgsLayerTree.isLayer(node)
+                    and isinstance(node.layer(), QgsVectorLayer)
+                    and node.layer().geometryType() == POINT
+                    for node in nodes
+                ]
+                # Stations stay above the maps.
+                project.layerTreeRoot().insertLayer(
+                    0 if isinstance(layer, QgsVectorLayer) else [*is_vector, False].index(False), layer
+                )
+            else:  # the file of a layer in the project was replaced
+                layer.setDataSource(layer.source(), layer.name(), layer.providerType())
+            details.setOutputLayerName(layer)
+            if details.postProcessor():
+                details.postProcessor().postProcessLayer(layer, context, self.feedback)
+            self.layers[name] = layer

@@ -1,0 +1,58 @@
+"""What QGIS loads and unloads."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qgis.PyQt.QtGui import QIcon
+from qgis.PyQt.QtWidgets import QAction, QMessageBox
+
+from .environment import ICON, missing_requirement
+from .processing import provider
+from .text import tr
+
+MENU = "&Kriging-LE"
+
+
+class Plugin:
+    def __init__(self, iface: Any) -> None:
+        self._iface = iface
+        self.action: QAction | None = None
+        self.dialog: Any = None
+        self._animator: Any = None
+
+    def initProcessing(self) -> None:
+        provider.register()
+
+    def initGui(self) -> None:
+        from .gui.animation import Animator
+
+        self.initProcessing()
+        self.action = QAction(QIcon(ICON), tr("Make a Map from Stations…"), self._iface.mainWindow())
+        self.action.setObjectName("krigingLeAction")
+        self.action.triggered.connect(self.show_dialog)
+        self._iface.addToolBarIcon(self.action)
+        self._iface.addPluginToRasterMenu(MENU, self.action)
+        self._animator = Animator(self._iface.mapCanvas())
+
+    def show_dialog(self) -> None:
+        if problem := missing_requirement():
+            QMessageBox.warning(self._iface.mainWindow(), "Kriging-LE", problem)
+            return
+        from .gui.dialog import KrigingDialog
+
+        self.dialog = self.dialog or KrigingDialog(self._iface)
+        self.dialog.show()
+        self.dialog.raise_()
+        self.dialog.activateWindow()
+
+    def unload(self) -> None:
+        if self.dialog is not None:
+            self.dialog.shut_down()
+        if self.action is not None:
+            self._animator.stop()
+            self._iface.removePluginRasterMenu(MENU, self.action)
+            self._iface.removeToolBarIcon(self.action)
+            self.action.deleteLater()
+        self.action = self.dialog = self._animator = None
+        provider.unregister()

@@ -1,0 +1,27 @@
+"""One algorithm a file."""
+
+from .design_network import DesignNetwork
+from .fit import Fit
+from .krige import Krige
+from .krige_series import KrigeSeries
+from .predict_areas import PredictAreas
+from .predict_points import PredictPoints
+from .predict_raster import PredictRaster
+from .quality_control import QualityControl
+from .sample_data import SampleData
+from .simulate import Simulate
+from .variogram import Variogram
+
+ALGORITHMS = (
+    Krige,
+    KrigeSeries,
+    Fit,
+    PredictRaster,
+    PredictPoints,
+    PredictAreas,
+    Simulate,
+    DesignNetwork,
+    QualityControl,
+    Variogram,
+    SampleData,
+)

@@ -1,0 +1,269 @@
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from qgis.core import QgsProcessingOutputNumber
+
+from ....engine import Sites, Stations, limits
+from ....engine.data import Array
+from ....engine.errors import InputError
+from ....engine.progress import Progress
+from ....engine.series import workers
+from ....engine.series.checkpoints import Checkpoints
+from ....engine.series.mapping import Knowledge, average_errors, learn_series
+from ....engine.series.steps import PERIODS, STATISTICS, Step, identities, split_steps
+from ...environment import version
+from ...layers import styles
+from ...layers.dates import format_time
+from ...layers.grid import Grid
+from ...layers.netcdf import NetCdf
+from ...layers.stations import StationReader
+from ...layers.step_rasters import StepBackground
+from ...layers.vectors import new_points
+from ...text import tr
+from .. import fit_parameters, maps
+from .. import parameters as p
+from ..base import Algorithm
+from ..fit_job import FitJob
+from ..inputs import Inputs
+from ..run import Run
+
+_MOST_CELLS = 25_000_000  # every step's grid is held whole
+_MOST_WARNINGS = 50
+
+
+class KrigeSeries(Algorithm):
+    ID, GROUP = "krigeseries", "maps"
+
+    def displayName(self) -> str:
+        return tr("Make a map for each time step")
+
+    def keywords(self) -> str:
+        return tr("time series,temporal,animation,daily,hourly,netcdf,dask")
+
+    def about(self) -> str:
+        return tr(
+            "Turns long tables of readings into maps with a band for each time step.\n"
+            "The steps share one correlation, and each has its own variance and drift. Each cheaper station's own bias "
+            "and noise are learnt from its record. Stations may come, go and move. Open QGIS's temporal controller to "
+            "animate the result.\n"
+            "A step that cannot be mapped is reported and skipped. If a run is interrupted, run it again with the same "
+            "output file and it goes on where it stopped. Times without a zone, and all periods, are in UTC."
+        )
+
+    def declare(self) -> list:
+        return [
+            *fit_parameters.stations(),
+            p.text(
+                "TIME_FIELD",
+                tr("Time field"),
+                tr("The name of the field, in every layer, with the date and time."),
+                optional=False,
+            ),
+            p.text(
+                "STATION_FIELD",
+                tr("Station field"),
+                tr("The name of the field, in every layer, that names the station."),
+                optional=False,
+            ),
+            p.choice(
+                "PERIOD",
+                tr("Period"),
+                tr("none maps each time in the data. The others combine each station's readings first."),
+                list(PERIODS),
+            ),
+            p.choice(
+                "STATISTIC", tr("Statistic over the period"), tr("How a station's readings are combined."), STATISTICS
+            ),
+            p.text("START", tr("First time"), tr("Earlier readings are left out. Such as 2019-01-25 06:00.")),
+            p.text("END", tr("Last time"), tr("Later readings are left out. A date alone includes that whole day.")),
+            *maps.grid_parameters(),
+            *p.advanced(
+                p.number(
+                    "COMPLETENESS",
+                    tr("Completeness"),
+                    tr("The share of its usual readings that a station needs in a period. Use 1 for sums."),
+                    0.8,
+                    0,
+                    1,
+                ),
+                p.text(
+                    "SCHEDULER",
+                    tr("Dask scheduler"),
+                    tr(
+                        "An address such as tcp://127.0.0.1:8786, of a cluster that you trust. Without it the steps run here."
+                    ),
+                ),
+            ),
+            *fit_parameters.model_settings(),
+            *maps.main_outputs(),
+            p.file_output("NETCDF", tr("NetCDF"), tr("The mean and the uncertainty in one CF file."), "nc"),
+            p.vector_output(
+                "STATIONS",
+                tr("Station errors"),
+                tr("Each station's own bias, noise and weight, averaged over its steps."),
+            ),
+            QgsProcessingOutputNumber("MAPPED_STEPS", tr("Number of steps mapped")),
+            QgsProcessingOutputNumber("SKIPPED_STEPS", tr("Number of steps skipped")),
+        ]
+
+    def read(self, given: Inputs) -> None:
+        self._fit, self._grid, self._scheduler = (
+            FitJob(given, series=True),
+            maps.read_grid(given),
+            given.text("SCHEDULER"),
+        )
+        self._periods = given.choice("PERIOD"), given.choice("STATISTIC"), given.number("COMPLETENESS")
+        self._start, self._end = given.time("START"), given.time("END")
+        if self._end is not None and self._end % 86400 == 0 and ":" not in given.text("END"):
+            self._end += 86400 - 1e-3
+
+    def work(self, run: Run) -> None:
+        job = self._fit
+        reader = job.read_layers(run.phase(tr("Reading the stations"), 0, 0.05), limits.MAX_ROWS)
+        reader.leave_out_times(self._start, self._end)
+        grid = job.grid(self._grid, reader, lambda _: run.progress(0), _MOST_CELLS)
+        readings, surroundings = job.gather(run, reader, run.phase(tr("Reading the rasters"), 0.05, 0.07), series=True)
+        steps, cells = split_steps(readings, *self._periods), grid.inside(grid.whole)
+        if not len(cells):
+            raise maps.no_cells()
+        run.say(tr("Grid: {grid}. Time steps: {count:,}.", grid=grid.describe(), count=len(steps)))
+        sites = surroundings.sites_in(grid, grid.whole, cells, lambda _: run.progress(0))
+        background = StepBackground(job.background, steps, grid, cells, job.projector) if job.background else None
+        settings = replace(
+            job.settings_for(replace(readings, sites=replace(readings.sites, time=None))), background_threshold=None
+        )
+        if background:
+            steps = [
+                background.at_stations(step, reader.crs, job.settings.background_threshold, run.progress)
+                for step in steps
+            ]
+        knowledge = learn_series(steps, settings, run.phase(tr("Learning from all steps"), 0.07, 0.2))
+
+        first_file = next(iter(run.results.values()), None)
+        if first_file is None:
+            raise InputError(tr("A series needs a raster or NetCDF output. Ask for one."))
+        store = Checkpoints(
+            Path(f"{first_file}.steps"), version(), steps, settings, sites, background.stamp() if background else ""
+        )
+        self._map_steps(run, steps, knowledge, sites, background, store, run.phase(tr("Mapping the steps"), 0.2, 0.9))
+        mapped = self._report_steps(run, steps, store)
+        errors = self._write(run, mapped, steps, store, grid, cells, run.phase(tr("Writing"), 0.9, 0.99))
+        if run.wants("STATIONS"):
+            self._write_stations(run, readings, reader, errors)
+        run.on_success(store.remove)
+
+    def _map_steps(
+        self,
+        run: Run,
+        steps: list[Step],
+        knowledge: Knowledge,
+        sites: Sites,
+        background: StepBackground | None,
+        store: Checkpoints,
+        progress: Progress,
+    ) -> None:
+        pending = [index for index in range(len(steps)) if not store.has(index)]
+        if len(pending) < len(steps):
+            run.say(tr("Resuming: {count:,} steps were done by an earlier run.", count=len(steps) - len(pending)))
+
+        def jobs() -> Iterator[tuple[Step, Array]]:
+            return ((steps[index], background.on_grid(steps[index]) if background else None) for index in pending)
+
+        def check(_: float) -> None:
+            progress(0.0)
+
+        place = (
+            workers.cluster(self._scheduler, knowledge, sites)
+            if self._scheduler
+            else workers.threads(knowledge, sites, check)
+        )
+        with place as crew:
+            for done, (index, result) in enumerate(zip(pending, crew.run(jobs(), check)), 1):
+                store.save(index, result)
+                progress(done / len(pending))
+
+    def _report_steps(self, run: Run, steps: list[Step], store: Checkpoints) -> list[int]:
+        problems = {index: problem for index in range(len(steps)) if (problem := store.problem(index))}
+        skipped = [
+            tr("The step {time} was skipped. {cause}", time=format_time(steps[i].start), cause=cause)
+            for i, cause in problems.items()
+        ]
+        if len(problems) == len(steps):
+            store.remove()
+            raise InputError(tr("No step can be mapped.") + " " + skipped[0])
+        for index, text in enumerate(skipped):
+            (run.warn if index < _MOST_WARNINGS else run.say)(text)
+        if incomplete := sum(step.incomplete for index, step in enumerate(steps) if index not in problems):
+            run.warn(
+                tr("{count:,} times a station was left out of a period, for lack of readings in it.", count=incomplete)
+            )
+        if unplaced := sum(step.unplaced for index, step in enumerate(steps) if index not in problems):
+            run.warn(
+                tr(
+                    "{count:,} times a station was left out of a step, as the background was unknown or too low there.",
+                    count=unplaced,
+                )
+            )
+        run.results.update(MAPPED_STEPS=len(steps) - len(problems), SKIPPED_STEPS=len(problems))
+        return [index for index in range(len(steps)) if index not in problems]
+
+    def _write(
+        self,
+        run: Run,
+        mapped: list[int],
+        steps: list[Step],
+        store: Checkpoints,
+        grid: Grid,
+        cells: Array,
+        progress: Progress,
+    ) -> Array:
+        quantity, spans = self._fit.quantity, [(steps[index].start, steps[index].end) for index in mapped]
+        periods = [(format_time(start), format_time(end)) for start, end in spans]
+        files = {
+            name: run.geotiff(name, grid, [start for start, _ in periods], {"TIFFTAG_SOFTWARE": "Kriging-LE"})
+            for name in ("MEAN", "UNCERTAINTY")
+            if run.wants(name)
+        }
+        netcdf = NetCdf(run.draft("NETCDF"), grid, spans, quantity) if run.wants("NETCDF") else None
+        run.writers += [netcdf] if netcdf else []
+        errors = []
+        for band, index in enumerate(mapped):
+            progress(band / len(mapped))
+            result = store.load(index)
+            errors.append(result.errors)
+            for name, file in files.items():
+                file.write(grid.whole, cells, result.mean if name == "MEAN" else result.sd, band)
+                file.annotate(band, {"START": periods[band][0], "END": periods[band][1]})
+            if netcdf:
+                netcdf.write(band, cells, [result.mean, result.sd])
+        looks = {
+            "MEAN": (tr("{quantity} mean"), styles.MEAN),
+            "UNCERTAINTY": (tr("{quantity} uncertainty"), styles.UNCERTAINTY),
+        }
+        for name, file in files.items():
+            if not any(statistics.count for statistics in file.statistics):
+                raise maps.no_cells()
+            run.present(
+                name,
+                looks[name][0].format(quantity=quantity),
+                styles.raster_style(looks[name][1], *file.span(), periods),
+            )
+        return np.vstack(errors)
+
+    def _write_stations(self, run: Run, readings: Stations, reader: StationReader, errors: Array) -> None:
+        stations = readings.take(identities(readings)[1])
+        table, names = average_errors(errors, len(stations)), [network.name for network in stations.networks]
+        columns = {
+            "station": stations.names,
+            "network": np.array(names, dtype=object)[stations.network],
+            "steps": table[:, 0].astype(int),
+        }
+        columns.update(zip(("bias", "noise", "weight"), table[:, 1:].T))
+        positions = self._fit.projector.move(stations.sites.positions, reader.crs, reader.layer_crs)
+        run.write_features("STATIONS", new_points(columns, positions, reader.layer_crs))
+        title = tr("{quantity} station bias", quantity=self._fit.quantity)
+        run.present("STATIONS", title, styles.graduated_style("point", "bias", table[:, 1], styles.DIVERGING))

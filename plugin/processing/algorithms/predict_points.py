@@ -1,0 +1,96 @@
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ....engine.errors import InputError
+from ...layers import styles
+from ...layers.ledger import Ledger
+from ...layers.stations import leave_out_unplaced
+from ...layers.vectors import extended
+from ...text import tr
+from .. import parameters as p
+from ..base import Algorithm
+from ..inputs import Inputs
+from ..model_job import ModelJob, level_parameters, model_parameters
+from ..run import Run
+
+
+class PredictPoints(Algorithm):
+    ID, GROUP = "predictpoints", "models"
+
+    def displayName(self) -> str:
+        return tr("Predict at points")
+
+    def keywords(self) -> str:
+        return tr("sample,validate,hold-out")
+
+    def about(self) -> str:
+        return tr(
+            "Adds a fitted model's mean and standard deviation to each point.\n"
+            "The output has the points' own fields, then mean and sd. Both are empty where a point has no position or "
+            "a covariate has no value. Each part of a multipoint becomes a point of its own."
+        )
+
+    def declare(self) -> list:
+        return [
+            *model_parameters(),
+            p.source("POINTS", tr("Points"), tr("A point layer, or a table with coordinate columns."), optional=False),
+            *level_parameters(),
+            *p.advanced(
+                p.field(
+                    "HEIGHT_FIELD", tr("Height field"), tr("Each point's own height, instead of one for all."), "POINTS"
+                ),
+                p.field("TIME_FIELD", tr("Time field"), tr("Each point's own time, instead of one for all."), "POINTS"),
+                p.station_crs(),
+            ),
+            p.vector_output("OUTPUT", tr("Predictions"), tr("The points with mean and sd."), optional=False),
+        ]
+
+    def read(self, given: Inputs) -> None:
+        self._model, self._points = ModelJob(given), given.required_source("POINTS")
+        self._fields = {axis: name for axis in ("height", "time") if (name := given.text(f"{axis.upper()}_FIELD"))}
+
+    def work(self, run: Run) -> None:
+        model, surroundings = self._model.load(run, tuple(self._fields))
+        table = self._points.read(
+            list(self._fields.values()), progress=run.phase(tr("Reading the points"), 0, 0.2), keep=True
+        )
+        if not len(table):
+            raise InputError(
+                tr("{where} is empty, or its filter or selection is. Choose a layer with points.", where=table.where)
+            )
+        ledger = Ledger(table.where, table.labels)
+        leave_out_unplaced(table, ledger, zero_is_missing=False)
+        progress = run.phase(tr("Predicting"), 0.2, 0.8)
+        sites = surroundings.sites_at(
+            np.where(ledger.kept[:, None], table.positions, np.nan), table.crs, lambda _: progress(0)
+        )
+        if "height" in self._fields:
+            sites = replace(sites, height=table.numbers(self._fields["height"]).values)
+        if "time" in self._fields:
+            sites = replace(sites, time=table.times(self._fields["time"], plain_seconds=True).seconds)
+        prediction = model.predict(sites, progress)
+        ledger.leave_out(np.isnan(prediction.mean), tr("where a raster, the height or the time has no value"))
+        if ledger.reasons:
+            run.warn(
+                tr(
+                    "{where}: some points have no prediction: {reasons}.",
+                    where=table.where,
+                    reasons="; ".join(ledger.reasons),
+                )
+            )
+        features = extended(table, self._points.wkb_type, {"mean": prediction.mean, "sd": prediction.sd})
+        mean, sd = features.fields.names()[-2:]
+        if (mean, sd) != ("mean", "sd"):
+            run.warn(
+                tr(
+                    "The points have fields of those names already, so the new ones are {mean} and {sd}.",
+                    mean=mean,
+                    sd=sd,
+                )
+            )
+        run.write_features("OUTPUT", features, run.phase(tr("Writing"), 0.8, 0.99))
+        title = tr("{quantity} at {name}", quantity=self._model.quantity, name=self._points.name)
+        run.present("OUTPUT", title, styles.graduated_style("point", mean, prediction.mean))

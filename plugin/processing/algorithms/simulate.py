@@ -1,0 +1,74 @@
+from __future__ import annotations
+
+from ....engine import Simulation, limits
+from ....engine.errors import InputError
+from ...layers import styles
+from ...text import tr
+from .. import maps
+from .. import parameters as p
+from ..base import Algorithm
+from ..inputs import Inputs
+from ..model_job import ModelJob, level_parameters, model_parameters
+from ..run import Run
+
+_MOST_REALISATIONS = 1000
+
+
+class Simulate(Algorithm):
+    ID, GROUP = "simulate", "models"
+
+    def displayName(self) -> str:
+        return tr("Simulate possible fields")
+
+    def keywords(self) -> str:
+        return tr("conditional simulation,realisations,ensemble,event set,scenarios,monte carlo")
+
+    def about(self) -> str:
+        return tr(
+            "Draws equally likely fields that agree with the stations, one in each band.\n"
+            "The mean map is smoother than the real field. These are as rough as it is, so use them for any question "
+            "that is not linear in the field, such as losses or the area above a threshold. The same seed and grid "
+            "give the same fields."
+        )
+
+    def declare(self) -> list:
+        return [
+            *model_parameters(),
+            p.number("COUNT", tr("Number of fields"), tr("From 1 to 1,000."), 20, 1, _MOST_REALISATIONS, whole=True),
+            p.number("SEED", tr("Random seed"), tr("A whole number of zero or more."), 0, 0, whole=True),
+            *maps.grid_parameters(),
+            *level_parameters(),
+            p.raster_output("OUTPUT", tr("Simulated fields"), tr("A band for each field."), True),
+        ]
+
+    def read(self, given: Inputs) -> None:
+        self._model, self._grid = ModelJob(given), maps.read_grid(given)
+        self._count, self._seed = int(given.number("COUNT")), int(given.number("SEED"))
+
+    def work(self, run: Run) -> None:
+        model, surroundings = self._model.load(run)
+        grid, quantity = self._model.grid(self._grid, run), self._model.quantity
+        if grid.width * grid.height * self._count > 4 * limits.MAX_CELLS:
+            raise InputError(
+                tr(
+                    "{count} fields of {grid} are too many. Ask for fewer, or for larger cells.",
+                    count=self._count,
+                    grid=grid.describe(),
+                )
+            )
+        run.say(tr("Grid: {grid}.", grid=grid.describe()))
+        bands = [
+            tr("{quantity} realisation {number}", quantity=quantity, number=number + 1) for number in range(self._count)
+        ]
+        file = run.geotiff("OUTPUT", grid, bands, {**maps.summary_metadata(model), "KRIGING_LE_SEED": str(self._seed)})
+        simulation = Simulation(model, self._count, self._seed)
+        for tile, cells, step in maps.unmasked_tiles(grid, run.phase(tr("Simulating"), 0.02, 0.99), 256):
+            fields = simulation.at(surroundings.sites_in(grid, tile, cells, lambda _: run.progress(0)), step)
+            for band, values in enumerate(fields.T):
+                step(1.0)
+                file.write(tile, cells, values, band)
+        if not file.statistics[0].count:
+            raise maps.no_cells()
+        run.present(
+            "OUTPUT", tr("{quantity} simulated", quantity=quantity), styles.raster_style(styles.MEAN, *file.span())
+        )

@@ -1,0 +1,137 @@
+"""What all algorithms share."""
+
+from __future__ import annotations
+
+import html
+from typing import Any, ClassVar
+
+from qgis.core import (
+    QgsProcessingAlgorithm,
+    QgsProcessingContext,
+    QgsProcessingException,
+    QgsProcessingFeedback,
+    QgsProcessingOutputDefinition,
+)
+from qgis.PyQt.QtGui import QIcon
+
+from ...engine.errors import Cancelled, InputError
+from ..environment import ICON
+from ..layers.staging import cannot_write
+from ..text import tr
+from .inputs import Inputs, text_table
+from .parameters import Parameter
+from .provider import RUNNING
+from .run import Run
+
+
+class Algorithm(QgsProcessingAlgorithm):
+    """A subclass declares its parameters, reads them on the main thread in `read`, and does the rest in `work`."""
+
+    ID: ClassVar[str]
+    GROUP: ClassVar[str]
+
+    def about(self) -> str:
+        """The help text: plain paragraphs."""
+        raise NotImplementedError
+
+    def declare(self) -> list[Parameter | QgsProcessingOutputDefinition]:
+        raise NotImplementedError
+
+    def read(self, given: Inputs) -> None:
+        raise NotImplementedError
+
+    def work(self, run: Run) -> None:
+        raise NotImplementedError
+
+    def keywords(self) -> str:
+        return ""
+
+    def name(self) -> str:
+        return self.ID
+
+    def groupId(self) -> str:
+        return self.GROUP
+
+    def group(self) -> str:
+        return {"maps": tr("Make maps"), "models": tr("Use a fitted model"), "data": tr("Prepare and explore data")}[
+            self.GROUP
+        ]
+
+    def tags(self) -> list[str]:
+        return (
+            (tr("kriging,interpolate,interpolation,geostatistics,stations") + "," + self.keywords())
+            .strip(",")
+            .split(",")
+        )
+
+    def icon(self) -> QIcon:
+        return QIcon(ICON)
+
+    def shortDescription(self) -> str:
+        return self.about().split("\n")[0]
+
+    def shortHelpString(self) -> str:
+        return "".join(f"<p>{html.escape(paragraph, quote=False)}</p>" for paragraph in self.about().split("\n")[1:])
+
+    def createInstance(self) -> Algorithm:
+        return type(self)()
+
+    def initAlgorithm(self, configuration: Any = None) -> None:
+        for item in self.declare():
+            (self.addParameter if isinstance(item, Parameter) else self.addOutput)(item)
+
+    def checkParameterValues(self, parameters: dict[str, Any], context: QgsProcessingContext) -> tuple[bool, str]:
+        """Layers and choices are left to `read`, which takes more forms than QGIS and explains itself better."""
+        for definition in self.parameterDefinitions():
+            name, value = definition.name(), parameters.get(definition.name())
+            if value is None and definition.defaultValue() is not None:
+                continue
+            if value is not None and (
+                definition.type() in ("enum", "multilayer", "raster", "source") or text_table(value)
+            ):
+                continue
+            if not definition.checkValueIsAcceptable(value, context):
+                problem = (
+                    tr("'{label}' ({name}) is missing.")
+                    if value is None
+                    else tr("'{label}' ({name}) cannot be '{value}'.")
+                )
+                return False, problem.format(
+                    label=definition.description(), name=name, value=value
+                ) + " " + definition.help()
+        return True, ""
+
+    def prepareAlgorithm(
+        self, parameters: dict[str, Any], context: QgsProcessingContext, feedback: QgsProcessingFeedback
+    ) -> bool:
+        given = Inputs(self, parameters, context)
+        self._input_files, self._problem = given.files, ""
+        try:
+            self.read(given)
+        except InputError as error:  # raised from here, its message would not reach a script
+            self._problem = str(error)
+        return True
+
+    def processAlgorithm(
+        self, parameters: dict[str, Any], context: QgsProcessingContext, feedback: QgsProcessingFeedback
+    ) -> dict[str, Any]:
+        feedback = feedback or QgsProcessingFeedback()
+        run, problem = Run(self, parameters, context, feedback, self._input_files), self._problem
+        RUNNING.append(feedback)
+        try:
+            if not problem:
+                run.reserve()
+                self.work(run)
+                return run.finish()
+        except Cancelled:
+            return {}
+        except InputError as error:
+            problem = str(error)
+        except OSError as error:
+            problem = str(cannot_write(error.filename or tr("An output"), error.strerror))
+        except MemoryError:
+            problem = tr("There is not enough memory. Close other programs, or use fewer stations or cells.")
+        finally:
+            run.clean_up()
+            RUNNING.remove(feedback)
+        raise QgsProcessingException(problem)

@@ -1,0 +1,146 @@
+"""From the parameters of an algorithm that fits to the engine's stations and settings."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from ...engine import Settings, Stations, limits
+from ...engine.checks import check_size
+from ...engine.errors import InputError
+from ...engine.progress import Progress, part
+from ..layers.grid import Grid, GridRequest
+from ..layers.shapes import outer_rings, read_polygons
+from ..layers.stations import StationColumns, StationLayer, StationReader
+from ..layers.surroundings import Surroundings
+from ..text import tr
+from .fit_parameters import PARTIES
+from .inputs import Inputs
+from .known_parameters import applicable, parse_fixed, read_parameter_file
+from .run import Run
+
+
+def _layer(given: Inputs, name: str, party: int) -> list[StationLayer]:
+    source, field = given.source(name), given.text(f"{name}_FIELD")
+    if source is None:
+        return []
+    if not field:
+        names = ", ".join(source.field_names())
+        raise InputError(
+            tr("{where} has no value field chosen. Choose one of: {names}.", where=source.where, names=names)
+        )
+    return [StationLayer(source, field, party, other_variable=name not in PARTIES.values())]
+
+
+class FitJob:
+    """Created on the main thread. Its methods are for the task's."""
+
+    def __init__(self, given: Inputs, series: bool = False) -> None:
+        self.projector, self.record = given.projector, given.record
+        self.layers = [layer for party, name in PARTIES.items() for layer in _layer(given, name, party)]
+        if not self.layers:
+            raise InputError(tr("No station layer is given. Choose at least one, best the official stations."))
+        self.quantity = self.layers[0].value_field
+        self.layers += _layer(given, "OTHER_VARIABLE", 2)
+        categorical = given.names("CATEGORICAL")
+        self.covariates = given.rasters("COVARIATES", categorical)
+        check_size(0, covariates=len(self.covariates))
+        self.background, self._dem, self._known_mean = map(given.raster, ("BACKGROUND", "DEM", "KNOWN_MEAN"))
+        if self._known_mean and self._known_mean.name not in [raster.name for raster in self.covariates]:
+            self.covariates.append(self._known_mean)
+        self._terrain, self._radial = given.choice("TERRAIN"), given.source("RADIAL_TREND")
+        self._parameter_file, self._parameter_use = given.file("PARAMETERS"), given.choice("PARAMETER_USE")
+        self.columns = StationColumns(
+            network=given.text("NETWORK_FIELD"),
+            error=given.text("ERROR_FIELD"),
+            first_party_error=given.number("MEASUREMENT_ERROR") or 0.0,
+            height=given.text("HEIGHT_FIELD"),
+            time=given.text("TIME_FIELD"),
+            station=given.text("STATION_FIELD"),
+            bias=given.names("BIAS_FIELDS"),
+            noise=given.names("NOISE_FIELDS"),
+            bias_rasters=tuple(given.rasters("BIAS_RASTERS", categorical)),
+            noise_rasters=tuple(given.rasters("NOISE_RASTERS", categorical)),
+            categorical=categorical,
+            dated=series,
+        )
+        rasters = [*self.covariates, *self.columns.bias_rasters, *self.columns.noise_rasters]
+        names = [*(raster.name for raster in rasters), *self.columns.bias, *self.columns.noise]
+        for name in set(categorical) - set(names):
+            raise InputError(
+                tr(
+                    "'{name}' is said to hold classes, but is no covariate or proxy. Use one of: {names}.",
+                    name=name,
+                    names=", ".join(names),
+                )
+            )
+        choices = ["KERNEL", "ANISOTROPY", "BIAS", "TREND", "TRANSFORM", "SOLVER"] + (
+            [] if series else ["OBJECTIVE", "SPACE_TIME"]
+        )
+        self.settings = Settings(
+            robust=given.flag("ROBUST"),
+            categorical=tuple(raster.name for raster in self.covariates if raster.categorical),
+            second_order=given.flag("SECOND_ORDER"),
+            shrinkage=given.flag("SHRINKAGE"),
+            known_mean=self._known_mean.name if self._known_mean else None,
+            lower=given.number("LOWER_BOUND"),
+            upper=given.number("UPPER_BOUND"),
+            background_threshold=given.number("BACKGROUND_THRESHOLD"),
+            background_doubt=given.number("BACKGROUND_DOUBT"),
+            fixed=parse_fixed(given.text("FIXED")),
+            **{name.lower(): given.choice(name) for name in choices},
+        )
+
+    def read_layers(self, progress: Progress, most: int | None = None) -> StationReader:
+        return StationReader(self.layers, self.columns, self.projector, progress, most)
+
+    def grid(
+        self, request: GridRequest, reader: StationReader, progress: Progress, most: int = limits.MAX_CELLS
+    ) -> Grid:
+        """Unless the user says otherwise, the map takes the grid of the first raster."""
+        raster = next(filter(None, [*self.covariates, self.background, self._dem]), None)
+        positions = self.projector.move(reader.sites.positions, reader.crs, reader.layer_crs)
+        return request.resolve(raster, positions, reader.layer_crs, self.projector, progress, most)
+
+    def gather(
+        self, run: Run, reader: StationReader, progress: Progress, series: bool = False
+    ) -> tuple[Stations, Surroundings]:
+        """The stations with what the rasters say at each. A series samples its background step by step instead."""
+        surroundings = Surroundings(
+            reader.crs,
+            self.projector,
+            {raster.name: raster for raster in self.covariates},
+            background=None if series else self.background,
+            dem=self._dem if self._terrain == "height" else None,
+            rings=outer_rings(read_polygons(self._radial, reader.crs, self.projector)) if self._radial else (),
+        )
+        if self._dem and self._terrain == "climb":
+            surroundings = surroundings.with_terrain(self._dem, reader.sites, part(progress, 0, 0.8))
+            run.say(describe_repair(surroundings))
+        if self.settings.background_threshold is not None:
+            reader.leave_out_below(surroundings, self.settings.background_threshold)
+        stations = reader.stations(surroundings, part(progress, 0.8, 1), merge=not series)
+        for ledger in reader.ledgers:
+            (run.say if ledger.is_clean else run.warn)(ledger.describe())
+        for warning in reader.warnings:
+            run.warn(warning)
+        return stations, surroundings
+
+    def settings_for(self, stations: Stations) -> Settings:
+        settings = self.settings
+        if self._parameter_file is None:
+            return settings
+        family, parameters = read_parameter_file(self._parameter_file)
+        kernel = family if settings.kernel == "auto" else settings.kernel
+        known = applicable(parameters, stations, kernel, settings.space_time)
+        return replace(
+            settings, kernel=kernel, **{self._parameter_use: {**known, **getattr(settings, self._parameter_use)}}
+        )
+
+
+def describe_repair(surroundings: Surroundings) -> str:
+    if surroundings.terrain is None:
+        return ""
+    return tr(
+        "Terrain distance: to keep the covariance valid, the climbs between stations were changed by {share:.0%} (root mean square).",
+        share=surroundings.terrain.repair,
+    )

@@ -1,0 +1,255 @@
+"""The parameters of every algorithm that fits."""
+
+from __future__ import annotations
+
+from qgis.core import QgsProcessingOutputDefinition, QgsProcessingOutputNumber, QgsProcessingOutputString
+
+from ...engine.settings import CHOICES
+from ..text import tr
+from . import parameters as p
+
+PARTIES = {1: "FIRST_PARTY", 2: "SECOND_PARTY", 3: "THIRD_PARTY"}
+
+
+def stations() -> list[p.Parameter]:
+    layers = [
+        (
+            tr("Official stations (first party)"),
+            tr("Points or a table with coordinate columns. They define the truth."),
+        ),
+        (tr("Trusted stations (second party)"), tr("A partner's stations. Their bias and noise are learnt.")),
+        (tr("Crowdsourced stations (third party)"), tr("Stations of unknown quality. Broken ones lose their weight.")),
+    ]
+    fields = [
+        tr("Value field of the official stations"),
+        tr("Value field of the trusted stations"),
+        tr("Value field of the crowdsourced stations"),
+    ]
+    declared = []
+    for name, (label, help_text), field_label in zip(PARTIES.values(), layers, fields):
+        about_field = tr("The measured value, in the same unit in every layer. Needed if the layer is given.")
+        declared += [p.source(name, label, help_text), p.field(f"{name}_FIELD", field_label, about_field, name)]
+    return [
+        *declared,
+        p.rasters(
+            "COVARIATES",
+            tr("Covariates"),
+            tr("Rasters that help to explain the values, such as elevation. Band 1 is used."),
+        ),
+        p.raster(
+            "BACKGROUND",
+            tr("Background raster to correct"),
+            tr("A weather model's, reanalysis's or radar's raster of the same quantity, in the same unit."),
+        ),
+    ]
+
+
+def model_settings() -> list[p.Parameter]:
+    return p.advanced(
+        p.choice(
+            "KERNEL",
+            tr("Kernel"),
+            tr("The shape of the correlation. auto averages those that suit the data."),
+            CHOICES["kernel"],
+        ),
+        p.choice(
+            "ANISOTROPY",
+            tr("Anisotropy"),
+            tr("Whether the correlation may reach further in one direction."),
+            CHOICES["anisotropy"],
+        ),
+        p.choice(
+            "TRANSFORM",
+            tr("Transform"),
+            tr("auto straightens clearly skewed values. log and boxcox need values above zero; sqrt allows zeros."),
+            CHOICES["transform"],
+        ),
+        p.number("LOWER_BOUND", tr("Lower bound"), tr("The least possible value, such as 0 for rain.")),
+        p.number("UPPER_BOUND", tr("Upper bound"), tr("The greatest possible value, such as 100 for a percentage.")),
+        p.text(
+            "NETWORK_FIELD",
+            tr("Network field"),
+            tr(
+                "The name of a field that splits the second and third party into networks, each with its own bias and noise."
+            ),
+        ),
+        p.station_crs(),
+        p.flag(
+            "ROBUST", tr("Discount broken stations"), tr("Heavy-tailed errors for the second and third party."), True
+        ),
+        p.choice(
+            "BIAS",
+            tr("Kind of bias"),
+            tr(
+                "offset is one constant per network, scaling one factor, as for rain gauges. auto allows an offset, a mild factor and some variation over the map."
+            ),
+            CHOICES["bias"],
+        ),
+        p.text(
+            "ERROR_FIELD",
+            tr("Stated error field"),
+            tr("The name of a field with each reading's standard deviation, in any layer."),
+        ),
+        p.number(
+            "MEASUREMENT_ERROR",
+            tr("Error of the official stations"),
+            tr("A standard deviation. It is split off the nugget and left out of the map's uncertainty."),
+            low=0,
+        ),
+        p.text(
+            "BIAS_FIELDS",
+            tr("Fields that explain bias"),
+            tr("Names, separated by commas, of numeric or text fields such as the sensor type."),
+        ),
+        p.rasters(
+            "BIAS_RASTERS",
+            tr("Rasters that explain bias"),
+            tr("They act on the second and third party, and not on the map."),
+        ),
+        p.text(
+            "NOISE_FIELDS",
+            tr("Fields that explain noise"),
+            tr("Names, separated by commas. Noise grows with a number, or differs by category."),
+        ),
+        p.rasters(
+            "NOISE_RASTERS",
+            tr("Rasters that explain noise"),
+            tr("Such as population density. Noise grows with the value."),
+        ),
+        p.text(
+            "CATEGORICAL",
+            tr("Rasters and fields that hold classes"),
+            tr("Names, separated by commas, of covariates or proxies whose numbers are class codes, such as land use."),
+        ),
+        p.flag(
+            "SECOND_ORDER", tr("Second-order covariate terms"), tr("Add the covariates' squares and products."), False
+        ),
+        p.choice("TREND", tr("Coordinate trend"), tr("A polynomial of the position in the drift."), CHOICES["trend"]),
+        p.flag(
+            "SHRINKAGE",
+            tr("Shrink weak covariate effects"),
+            tr("Keeps many covariates on few stations from overfitting."),
+            True,
+        ),
+        p.text(
+            "FIXED",
+            tr("Fixed parameters"),
+            tr(
+                "Such as: sill=0.59; range=900; nugget=0.05. Also mean, ratio, angle, smoothness, range:height, "
+                "range:time, noise:Third party and bias:Third party. Ranges are in metres, and sill and nugget are variances."
+            ),
+        ),
+        p.json_file(
+            "PARAMETERS",
+            tr("Parameters from a variogram or model"),
+            tr("A file from 'Variogram', or an earlier model."),
+            optional=True,
+        ),
+        p.choice(
+            "PARAMETER_USE",
+            tr("Use those parameters as"),
+            tr("Frozen values, starting values, or the centre of a firm prior."),
+            ("fixed", "start", "prior"),
+        ),
+        p.number(
+            "BACKGROUND_THRESHOLD",
+            tr("Background threshold"),
+            tr("Stations at which the background is lower are not used."),
+        ),
+        p.number(
+            "BACKGROUND_DOUBT",
+            tr("Doubt about the background"),
+            tr(
+                "The prior spread of its calibration, in standard deviations of the data. Near 0, the background is taken as right on average."
+            ),
+            1.0,
+            low=1e-6,
+        ),
+        p.raster(
+            "DEM", tr("DEM for terrain distance"), tr("Heights in metres. With it a ridge can separate two valleys.")
+        ),
+        p.choice(
+            "TERRAIN",
+            tr("Terrain distance"),
+            tr(
+                "climb adds up the ups and downs along the straight line. height uses the difference in height, and is cheaper."
+            ),
+            ("climb", "height"),
+        ),
+        p.raster(
+            "KNOWN_MEAN", tr("Known mean raster"), tr("The expected field, such as a climatology. Its scale is fitted.")
+        ),
+        p.source(
+            "RADIAL_TREND",
+            tr("Polygons with a radial trend"),
+            tr("The field rises or falls from each one's rim to its centre."),
+            p.POLYGONS,
+        ),
+        p.source(
+            "OTHER_VARIABLE",
+            tr("Stations of a correlated variable"),
+            tr("For co-kriging: another quantity, in any unit, at any places."),
+        ),
+        p.field(
+            "OTHER_VARIABLE_FIELD",
+            tr("Value field of the correlated variable"),
+            tr("Needed if that layer is given."),
+            "OTHER_VARIABLE",
+        ),
+        p.choice(
+            "SOLVER",
+            tr("Solver"),
+            tr("auto switches from exact to nearest neighbours above 2,500 stations."),
+            CHOICES["solver"],
+        ),
+    )
+
+
+def single_fit_settings() -> list[p.Parameter]:
+    """Those that a series has no use for."""
+    return p.advanced(
+        p.choice(
+            "OBJECTIVE",
+            tr("Fitting objective"),
+            tr(
+                "The likelihood, the official stations' cross-validation error, or that error together with the intervals' calibration."
+            ),
+            CHOICES["objective"],
+        ),
+        p.text(
+            "HEIGHT_FIELD",
+            tr("Height field"),
+            tr("The name of a field, in every layer, with each reading's height in metres."),
+        ),
+        p.text(
+            "TIME_FIELD",
+            tr("Time field"),
+            tr("The name of a field, in every layer, with each reading's date and time, or seconds."),
+        ),
+        p.choice(
+            "SPACE_TIME",
+            tr("Space-time kernel"),
+            tr("How time joins the distance. advected lets the field move with a fitted velocity."),
+            CHOICES["space_time"],
+        ),
+    )
+
+
+def outputs(model_is_optional: bool) -> list[p.Parameter | QgsProcessingOutputDefinition]:
+    return [
+        p.file_output(
+            "MODEL",
+            tr("Model"),
+            tr("All that is needed to predict again. It contains the stations' positions and values."),
+            "json",
+            model_is_optional,
+        ),
+        p.file_output("REPORT", tr("Report"), tr("One HTML file that says whether to trust the map."), "html"),
+        p.vector_output(
+            "STATIONS",
+            tr("Station diagnostics"),
+            tr("Each station's network, bias, noise, weight, left-out prediction, z-score and flag."),
+        ),
+        QgsProcessingOutputString("SUMMARY", tr("The model's summary, as JSON")),
+        QgsProcessingOutputNumber("RMSE", tr("Cross-validated error at the official stations")),
+    ]

@@ -1,0 +1,219 @@
+"""Parameter values, turned into objects that hold no layer and so can cross to a task's thread."""
+
+from __future__ import annotations
+
+import math
+import re
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from qgis.core import (
+    QgsFeatureRequest,
+    QgsMapLayer,
+    QgsProcessingAlgorithm,
+    QgsProcessingContext,
+    QgsProcessingFeatureSourceDefinition,
+    QgsProcessingUtils,
+    QgsProperty,
+    QgsRasterLayer,
+    QgsRectangle,
+    QgsVectorLayer,
+)
+
+from ...engine.errors import InputError
+from ..layers.crs import Crs, Projector
+from ..layers.dates import parse_times
+from ..layers.rasters import Raster
+from ..layers.sources import Source, is_text_table, plain
+from ..text import tr
+
+
+def text_table(value: Any) -> Path | None:
+    """The path, if the value names a text table. QGIS cannot open all of those, but the plugin can."""
+    is_path = isinstance(value, (str, Path)) and len(str(value)) < 1024
+    return Path(value) if is_path and is_text_table(Path(value)) else None
+
+
+class Inputs:
+    """Use it only on the thread that owns the context."""
+
+    def __init__(
+        self, algorithm: QgsProcessingAlgorithm, parameters: dict[str, Any], context: QgsProcessingContext
+    ) -> None:
+        self._algorithm, self._parameters, self._context = algorithm, parameters, context
+        self.projector = Projector(context.transformContext())
+        self.files: list[Path] = []  # that are read, and so must not be written
+        self.record: dict[str, Any] = {}  # what was given, to repeat the run
+
+    def label(self, name: str) -> str:
+        return self._algorithm.parameterDefinition(name).description()
+
+    def _raw(self, name: str) -> Any:
+        definition = self._algorithm.parameterDefinition(name)
+        value = self._parameters.get(name) if definition else None
+        if isinstance(value, QgsProperty):
+            value = value.value(self._context.expressionContext())[0]
+        if value is None or (isinstance(value, (str, list)) and not value) or plain(value) is None:
+            return plain(definition.defaultValue()) if definition else None
+        return value
+
+    def given(self, name: str) -> bool:
+        return self._raw(name) is not None
+
+    def _noted(self, name: str, value: Any, shown: Any = None) -> Any:
+        if self.given(name):
+            self.record[name] = value if shown is None else shown
+        return value
+
+    def _read(self, kind: str, name: str) -> Any:
+        return getattr(self._algorithm, f"parameterAs{kind}")(self._parameters, name, self._context)
+
+    def text(self, name: str) -> str:
+        return self._noted(name, str(self._raw(name)).strip() if self.given(name) else "")
+
+    def names(self, name: str) -> tuple[str, ...]:
+        value = self._raw(name) or []
+        parts = value if isinstance(value, (list, tuple)) else re.split("[,;]", str(value))
+        names = tuple(filter(None, (str(part).strip() for part in parts)))
+        return self._noted(name, names, ", ".join(names))
+
+    def number(self, name: str) -> Any:
+        """None if it is absent and has no default."""
+        value = float(self._raw(name)) if self.given(name) else None
+        if value is not None and not math.isfinite(value):
+            raise InputError(tr("'{label}' must be a finite number.", label=self.label(name)))
+        return self._noted(name, value)
+
+    def numbers(self, name: str) -> tuple[float, ...]:
+        text = " ".join(map(str, raw)) if isinstance(raw := self._raw(name), (list, tuple)) else self.text(name)
+        try:
+            # A lone comma between digits could be a decimal comma, which would silently give two numbers.
+            values = (
+                tuple(map(float, re.split(r"[,;\s]+", text))) if text and not re.fullmatch(r"-?\d+,\d+", text) else ()
+            )
+        except ValueError:
+            values = ()
+        if text and not (values and all(map(math.isfinite, values))):
+            message = tr(
+                "'{label}': '{text}' is not a list of numbers. Write it like 0.05, 0.95.",
+                label=self.label(name),
+                text=text,
+            )
+            raise InputError(message)
+        return self._noted(name, values, text)
+
+    def time(self, name: str) -> float | None:
+        text = self._noted(name, str(plain(self._raw(name)))) if self.given(name) else ""
+        return float(parse_times([text], f"'{self.label(name)}'", plain_seconds=True).seconds[0]) if text else None
+
+    def flag(self, name: str) -> bool:
+        return self._noted(name, self._read("Boolean", name))
+
+    def choice(self, name: str) -> str:
+        """By its text, or by its place in the list."""
+        options, value = self._algorithm.parameterDefinition(name).options(), str(self._raw(name)).strip().lower()
+        value = options[int(value)] if value.isdigit() and int(value) < len(options) else value
+        if value not in options:
+            raise InputError(
+                tr(
+                    "'{label}' cannot be '{value}'. Choose one of: {options}.",
+                    label=self.label(name),
+                    value=value,
+                    options=", ".join(options),
+                )
+            )
+        return self._noted(name, value)
+
+    def crs(self, name: str) -> Crs | None:
+        crs = self._read("Crs", name) if self.given(name) else Crs()
+        if not crs.isValid() and self.given(name) and not isinstance(self._raw(name), Crs):
+            raise InputError(tr("'{label}' is not a known CRS. Give a code such as EPSG:4326.", label=self.label(name)))
+        return self._noted(name, crs, crs.authid() or crs.toWkt()) if crs.isValid() else None
+
+    def extent(self, name: str) -> tuple[QgsRectangle | None, Crs | None]:
+        """An extent that names no CRS is in the target's."""
+        if not self.given(name):
+            return None, None
+        raw, extent = self._raw(name), self._read("Extent", name)
+        bare = type(raw) is QgsRectangle or (isinstance(raw, str) and re.fullmatch(r"[-+\d.,eE\s]+", raw))
+        crs = None if bare else self._read("ExtentCrs", name)
+        crs = crs if crs and crs.isValid() else None
+        corners = ",".join(map(repr, (extent.xMinimum(), extent.xMaximum(), extent.yMinimum(), extent.yMaximum())))
+        return self._noted(name, (extent, crs), corners + (f" [{crs.authid()}]" if crs else ""))
+
+    def file(self, name: str) -> Path | None:
+        self.files += [Path(self._read("File", name))] if self.given(name) else []
+        return self._noted(name, self.files[-1], str(self.files[-1])) if self.given(name) else None
+
+    def _layer(self, name: str, value: Any, kind: type) -> Any:
+        hint = QgsProcessingUtils.LayerHint.Vector if kind is QgsVectorLayer else QgsProcessingUtils.LayerHint.Raster
+        # The output of an earlier step of a model, or a layer's selection, wraps its source.
+        value = getattr(value, "sink", value)
+        value = value.valueAsString(self._context.expressionContext())[0] if isinstance(value, QgsProperty) else value
+        layer = (
+            value
+            if isinstance(value, QgsMapLayer)
+            else QgsProcessingUtils.mapLayerFromString(str(value), self._context, True, hint)
+        )
+        if not isinstance(layer, kind) or not layer.isValid():
+            shown = value.name() if isinstance(value, QgsMapLayer) else value
+            raise InputError(
+                tr(
+                    "{label}: '{value}' cannot be opened. Check its path and its format.",
+                    label=self.label(name),
+                    value=shown,
+                )
+            )
+        return layer
+
+    def source(self, name: str) -> Source | None:
+        value, request = self._raw(name), None
+        if value is None:
+            return None
+        is_partial = isinstance(value, QgsProcessingFeatureSourceDefinition)
+        try:
+            layer = self._layer(name, value.source if is_partial else value, QgsVectorLayer)
+        except InputError:
+            if (layer := text_table(value)) is None:
+                raise
+        expression = getattr(value, "filterExpression", "")
+        if is_partial and (value.selectedFeaturesOnly or value.featureLimit >= 0 or expression):
+            request = QgsFeatureRequest()
+            if expression:
+                request.setFilterExpression(expression).setExpressionContext(layer.createExpressionContext())
+            if value.selectedFeaturesOnly:
+                matching = layer.getSelectedFeatures(request) if expression else None
+                request.setFilterFids(
+                    [feature.id() for feature in matching] if matching else layer.selectedFeatureIds()
+                )
+            request.setLimit(value.featureLimit)
+        source = Source(layer, request, self.crs("STATION_CRS"))
+        self.files += [source.path] if source.path else []
+        shown = str(layer) if isinstance(layer, Path) else layer.publicSource()
+        return self._noted(name, source, shown + (tr(" (some of its features)") if request else ""))
+
+    def required_source(self, name: str) -> Source:
+        if (source := self.source(name)) is None:
+            raise InputError(tr("'{label}' is missing. Choose a layer.", label=self.label(name)))
+        return source
+
+    def rasters(self, name: str, categorical: tuple[str, ...] = ()) -> list[Raster]:
+        """One by one, because QGIS's own list drops what it cannot open."""
+        value = self._raw(name)
+        layers = [
+            self._layer(name, item, QgsRasterLayer)
+            for item in (value if isinstance(value, (list, tuple)) else filter(None, [value]))
+        ]
+        found: list[Raster] = []
+        for layer in layers:
+            raster = Raster.of(layer)
+            names = (raster.name, *(f"{raster.name} ({number})" for number in range(2, len(layers) + 1)))
+            unique = next(option for option in names if option not in [other.name for other in found])
+            found.append(replace(raster, name=unique, categorical=unique in categorical))
+        self.files += [raster.path for raster in found if raster.path]
+        sources = [layer.publicSource() for layer in layers]
+        return self._noted(name, found, sources if isinstance(value, (list, tuple)) else "".join(sources))
+
+    def raster(self, name: str) -> Raster | None:
+        return next(iter(self.rasters(name)), None)

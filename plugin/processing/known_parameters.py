@@ -1,0 +1,71 @@
+"""Hyperparameters that the user types, or that come from a variogram or an earlier model."""
+
+from __future__ import annotations
+
+import json
+import re
+from collections.abc import Mapping
+from pathlib import Path
+
+from ...engine import Stations, load_model
+from ...engine.errors import InputError
+from ...engine.families import FAMILIES
+from ..text import tr
+
+_FORMAT, _VERSION = "kriging-le-parameters", 1
+_LARGEST_FILE = 100_000  # bytes; anything larger is read as a model
+_CARRIED = ("sill", "range", "ratio", "angle", "smoothness", "nugget", "noise", "velocity")
+
+
+def parse_fixed(text: str) -> dict[str, float]:
+    fixed = {}
+    for item in filter(str.strip, re.split(r"[;\n]|,(?=[^=]*[A-Za-z][^=]*=)", text)):
+        name, _, value = item.rpartition("=")
+        kind, colon, detail = name.strip().partition(":")
+        try:
+            fixed[kind.strip().lower() + colon + detail.strip()] = float(value if name else "")
+        except ValueError as error:
+            message = tr(
+                "The fixed parameter '{item}' cannot be read. Write it like sill=0.59; range=900.", item=item.strip()
+            )
+            raise InputError(message) from error
+    return fixed
+
+
+def parameter_file_text(kernel: str, parameters: Mapping[str, float]) -> str:
+    return json.dumps({"format": _FORMAT, "version": _VERSION, "kernel": kernel, "parameters": parameters}, indent=1)
+
+
+def read_parameter_file(path: Path) -> tuple[str, dict[str, float]]:
+    """The kernel's family and its parameters."""
+    try:
+        stored = json.loads(path.read_bytes()) if path.stat().st_size < _LARGEST_FILE else None
+    except (OSError, ValueError, RecursionError):
+        stored = None  # reading it as a model says what is wrong
+    if not isinstance(stored, dict) or stored.get("format") != _FORMAT:
+        member = load_model(path).fitted.members[0]
+        stored = {"version": _VERSION, "kernel": member.structure.family, "parameters": member.values}
+    try:
+        if stored["version"] != _VERSION or stored["kernel"] not in FAMILIES:
+            raise ValueError(path)
+        return stored["kernel"], {str(name): float(value) for name, value in stored["parameters"].items()}
+    except (ValueError, TypeError, LookupError, AttributeError) as error:
+        message = tr("'{path}' holds no kernel that this release can use. Make the file again, or upgrade.", path=path)
+        raise InputError(message) from error
+
+
+def applicable(parameters: Mapping[str, float], stations: Stations, kernel: str, space_time: str) -> dict[str, float]:
+    """Those that describe the field or a network, and that a model of these stations has."""
+    details = {"", "long", "across", *(f"covariate:{name}" for name in stations.sites.covariates)}
+    details |= {f"{scale}{axis}" for axis in stations.sites.extras() for scale in ("", "long ")}
+    kept = {}
+    for name, value in parameters.items():
+        kind, _, detail = name.partition(":")
+        fits = {
+            "noise": detail in [network.name for network in stations.networks if network.party > 1],
+            "velocity": stations.sites.time is not None and space_time == "advected",
+            "smoothness": kernel == "matern",
+            "sill": detail in ("", "long") or (stations.sites.time is not None and space_time == "product_sum"),
+        }.get(kind, kind in _CARRIED and detail in details)
+        kept.update({name: value} if fits else {})
+    return kept

@@ -1,0 +1,229 @@
+"""The output grid's parameters, and the rasters that are predicted on it."""
+
+from __future__ import annotations
+
+import json
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Callable
+
+from ...engine import Model, Prediction, Sites
+from ...engine.data import Array
+from ...engine.errors import InputError
+from ...engine.progress import Progress, part
+from ..layers import styles
+from ..layers.grid import TILE, Grid, GridRequest, Tile
+from ..layers.surroundings import Surroundings
+from ..text import tr
+from . import parameters as p
+from .inputs import Inputs
+from .run import Run
+
+
+def grid_parameters() -> list[p.Parameter]:
+    return [
+        p.source("MASK", tr("Mask"), tr("Polygons. Cells whose centre is outside them are NoData."), p.POLYGONS),
+        p.extent(
+            "EXTENT",
+            tr("Extent"),
+            tr("By default the template's or first covariate's, else the mask's or the stations'."),
+        ),
+        p.number(
+            "CELL_SIZE",
+            tr("Cell size"),
+            tr("In the units of the map's CRS. By default the template's or first covariate's, else a round size."),
+            low=0,
+        ),
+        *p.advanced(
+            p.crs(
+                "TARGET_CRS",
+                tr("CRS of the map"),
+                tr("By default the template's or first covariate's, else the stations'."),
+            ),
+            p.raster("TEMPLATE", tr("Template raster"), tr("The map takes its CRS, extent and cells.")),
+        ),
+    ]
+
+
+def read_grid(given: Inputs) -> GridRequest:
+    return GridRequest(
+        *given.extent("EXTENT"),
+        given.number("CELL_SIZE"),
+        given.crs("TARGET_CRS"),
+        given.raster("TEMPLATE"),
+        given.source("MASK"),
+    )
+
+
+def main_outputs() -> list[p.Parameter]:
+    return [
+        p.raster_output("MEAN", tr("Mean"), tr("The best estimate of what an error-free station would read."), True),
+        p.raster_output(
+            "UNCERTAINTY", tr("Uncertainty"), tr("The standard deviation of the mean's error, in the same unit."), True
+        ),
+    ]
+
+
+def threshold_side() -> p.Parameter:
+    return p.choice(
+        "SIDE",
+        tr("Side of the threshold"),
+        tr("For the chance of frost, take below with a threshold of 0."),
+        ("above", "below"),
+    )
+
+
+def chance(prediction: Prediction, threshold: float, side: str) -> Array:
+    above = prediction.exceedance(threshold)
+    return above if side == "above" else 1 - above
+
+
+def further_outputs() -> list[p.Parameter]:
+    return [
+        *p.advanced(
+            p.text(
+                "PROBABILITIES",
+                tr("Probabilities of the quantiles"),
+                tr("Between 0 and 1, separated by commas. By default 0.05, 0.5, 0.95."),
+            ),
+            p.text(
+                "THRESHOLDS", tr("Thresholds of the exceedance"), tr("Values, separated by commas. Each gets a band.")
+            ),
+            threshold_side(),
+        ),
+        p.raster_output("QUANTILES", tr("Quantiles"), tr("A band for each probability.")),
+        p.raster_output("EXCEEDANCE", tr("Exceedance probability"), tr("The chance of a value beyond each threshold.")),
+        p.raster_output("CORRECTION", tr("Correction"), tr("The mean less the background.")),
+    ]
+
+
+def unmasked_tiles(grid: Grid, progress: Progress, size: int = TILE) -> Iterator[tuple[Tile, Array, Progress]]:
+    """Each tile that has cells to fill, those cells, and the tile's own progress."""
+    done, total = 0, grid.width * grid.height
+    for tile in grid.tiles(size):
+        start, done = done / total, done + tile.width * tile.height
+        progress(start)
+        if len(cells := grid.inside(tile)):
+            yield tile, cells, part(progress, start, done / total)
+
+
+def no_cells() -> InputError:
+    return InputError(tr("No cell of the map has a value. Check that the extent, the mask and the rasters overlap."))
+
+
+@dataclass(frozen=True)
+class Product:
+    name: str
+    title: str
+    bands: Sequence[str]
+    colours: Sequence[str]
+    values: Callable[[Prediction, Sites], Sequence[Array]]
+
+
+def uncertainty_product(title: str) -> Product:
+    return Product("UNCERTAINTY", title, [title], styles.UNCERTAINTY, lambda prediction, _: [prediction.sd])
+
+
+class MapJob:
+    def __init__(self, given: Inputs) -> None:
+        self.grid = read_grid(given)
+        self._probabilities = given.numbers("PROBABILITIES") or (0.05, 0.5, 0.95)
+        self._thresholds, self._side = given.numbers("THRESHOLDS"), given.choice("SIDE")
+        self._has_background = given.given("BACKGROUND")
+
+    def check(self, run: Run) -> None:
+        if not all(0 < probability < 1 for probability in self._probabilities):
+            raise InputError(tr("The probabilities of the quantiles must lie between 0 and 1. Write 0.95 for 95%."))
+        if run.wants("EXCEEDANCE") and not self._thresholds:
+            raise InputError(tr("The exceedance probability needs a threshold. Give one under Advanced, or skip it."))
+        if run.wants("CORRECTION") and not self._has_background:
+            raise InputError(tr("The correction needs a background raster. Give one, or skip the correction."))
+
+    def write(self, run: Run, model: Model, surroundings: Surroundings, grid: Grid, progress: Progress) -> None:
+        quantity = str(model.notes.get("quantity", tr("value")))
+        mean, correction = tr("{quantity} mean", quantity=quantity), tr("{quantity} correction", quantity=quantity)
+        chance_of = (
+            tr("chance of {quantity} above {value:g}")
+            if self._side == "above"
+            else tr("chance of {quantity} below {value:g}")
+        )
+        chances = [chance_of.format(quantity=quantity, value=value) for value in self._thresholds]
+        products = [
+            uncertainty_product(tr("{quantity} uncertainty", quantity=quantity)),
+            Product("MEAN", mean, [mean], styles.MEAN, lambda prediction, _: [prediction.mean]),
+            Product(
+                "QUANTILES",
+                tr("{quantity} quantiles", quantity=quantity),
+                [tr("{quantity} quantile {level:g}", quantity=quantity, level=level) for level in self._probabilities],
+                styles.MEAN,
+                lambda prediction, _: [prediction.quantile(level) for level in self._probabilities],
+            ),
+            Product(
+                "EXCEEDANCE",
+                "".join(chances[:1]),
+                chances,
+                styles.PROBABILITY,
+                lambda prediction, _: [chance(prediction, value, self._side) for value in self._thresholds],
+            ),
+            Product(
+                "CORRECTION",
+                correction,
+                [correction],
+                styles.DIVERGING,
+                lambda found, sites: [found.mean - sites.background],
+            ),
+        ]
+        if run.wants("CORRECTION") and surroundings.background is None:
+            raise InputError(
+                tr("The model was fitted without a background, so there is no correction. Skip that output.")
+            )
+        write_maps(run, model, model.predict, surroundings, grid, products, progress)
+
+
+def summary_metadata(model: Model) -> dict[str, str]:
+    return {"TIFFTAG_SOFTWARE": "Kriging-LE", "KRIGING_LE_SUMMARY": json.dumps(model.notes.get("summary", {}))}
+
+
+def write_maps(
+    run: Run,
+    model: Model,
+    predict: Callable[[Sites, Progress], Prediction],
+    surroundings: Surroundings,
+    grid: Grid,
+    products: Sequence[Product],
+    progress: Progress,
+) -> None:
+    """Those of the products that the user has asked for."""
+    files = [
+        (item, run.geotiff(item.name, grid, item.bands, summary_metadata(model)))
+        for item in products
+        if run.wants(item.name)
+    ]
+    beyond: Counter[str] = Counter()
+    # Terrain adds dozens of coordinates to each cell.
+    for tile, cells, step in (
+        unmasked_tiles(grid, progress, TILE // 2 if surroundings.terrain else TILE) if files else ()
+    ):
+        sites = surroundings.sites_in(grid, tile, cells, part(step, 0, 0.1))
+        prediction = predict(sites, part(step, 0.1, 0.95))
+        beyond.update(model.beyond_stations(sites))
+        for product, file in files:
+            for band, values in enumerate(product.values(prediction, sites)):
+                step(0.95)
+                file.write(tile, cells, values, band)
+    for product, file in files:
+        if not file.statistics[0].count:
+            raise no_cells()
+        span = (0.0, 1.0) if product.colours == styles.PROBABILITY else file.span()
+        run.present(product.name, product.title, styles.raster_style(product.colours, *span))
+    for name, count in beyond.items():
+        share = count / files[0][1].statistics[0].count
+        if share >= 0.005:
+            run.warn(
+                tr(
+                    "On {share:.0%} of the map, '{name}' is outside the range that the stations cover. Trust those cells less.",
+                    share=share,
+                    name=name,
+                )
+            )

@@ -1,0 +1,92 @@
+"""The parameters of every algorithm that uses a stored model."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...engine import Model, Sites, load_model
+from ...engine.errors import InputError
+from ..layers.crs import Crs
+from ..layers.grid import Grid, GridRequest
+from ..layers.surroundings import Surroundings, match_rasters, stored_surroundings
+from ..text import tr
+from . import parameters as p
+from .inputs import Inputs
+from .run import Run
+
+
+def model_parameters() -> list[p.Parameter]:
+    return [
+        p.json_file("MODEL", tr("Model"), tr("A file from 'Fit a model' or 'Make a map from stations'.")),
+        p.rasters(
+            "COVARIATES",
+            tr("Covariates"),
+            tr(
+                "The rasters that the model was fitted with, in any order; also its known mean, and its DEM if it uses the height difference."
+            ),
+        ),
+        p.raster("BACKGROUND", tr("Background raster"), tr("Needed if the model was fitted with one.")),
+    ]
+
+
+def level_parameters() -> list[p.Parameter]:
+    return p.advanced(
+        p.number("HEIGHT", tr("Height to predict at"), tr("In metres. Needed if the stations had a height field.")),
+        p.text(
+            "TIME",
+            tr("Time to predict at"),
+            tr("A date and time, or seconds. Needed if the stations had a time field."),
+        ),
+    )
+
+
+def at_level(
+    stations: Sites,
+    surroundings: Surroundings,
+    height: float | None,
+    time: float | None,
+    supplied: tuple[str, ...] = (),
+) -> Surroundings:
+    for axis, value in (("height", height), ("time", time)):
+        if axis in stations.extras() and np.ptp(getattr(stations, axis)) > 0 and value is None and axis not in supplied:
+            raise InputError(
+                tr(
+                    "The model varies with {axis}. Give the {axis} to predict at ({name}).",
+                    axis=axis,
+                    name=axis.upper(),
+                )
+            )
+    return replace(surroundings, height=height, time=time)
+
+
+class ModelJob:
+    def __init__(self, given: Inputs) -> None:
+        self.projector, self._path = given.projector, given.file("MODEL")
+        self._rasters, self._background = given.rasters("COVARIATES"), given.raster("BACKGROUND")
+        self._height, self._time = given.number("HEIGHT"), given.time("TIME")
+
+    def load(self, run: Run, supplied: tuple[str, ...] = ()) -> tuple[Model, Surroundings]:
+        """`supplied` names the axes that the algorithm fills in itself."""
+        self.model = model = load_model(self._path or "")
+        self.quantity = str(model.notes.get("quantity", tr("value")))
+        needs_background = model.stations.sites.background is not None
+        if needs_background and self._background is None:
+            raise InputError(tr("The model corrects a background raster. Give that raster as the background."))
+        surroundings = match_rasters(model, stored_surroundings(model, self.projector), self._rasters, run.warn)
+        surroundings = replace(surroundings, background=self._background if needs_background else None)
+        for raster in filter(None, [*self._rasters, self._background]):
+            if raster.source not in [used.source for used in surroundings.rasters()]:
+                run.warn(tr("The model does not use the raster '{name}'.", name=raster.name))
+        self.surroundings = at_level(model.stations.sites, surroundings, self._height, self._time, supplied)
+        return model, self.surroundings
+
+    def grid(self, request: GridRequest, run: Run) -> Grid:
+        """As `krige` would have chosen it."""
+        surroundings, notes = self.surroundings, self.model.notes
+        crs = Crs(str(notes.get("layer_crs", "")))
+        crs = crs if crs.isValid() else surroundings.crs
+        positions = self.projector.move(self.model.stations.sites.positions, surroundings.crs, crs)
+        like = next(iter(surroundings.rasters()), None)
+        return request.resolve(like, positions, crs, self.projector, lambda _: run.progress(0.0))

@@ -1,0 +1,138 @@
+"""Short ways to declare QGIS's standard parameter types, each with its help."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from qgis.core import (
+    QgsProcessing,
+    QgsProcessingParameterBoolean,
+    QgsProcessingParameterCrs,
+    QgsProcessingParameterDefinition,
+    QgsProcessingParameterEnum,
+    QgsProcessingParameterExtent,
+    QgsProcessingParameterFeatureSink,
+    QgsProcessingParameterFeatureSource,
+    QgsProcessingParameterField,
+    QgsProcessingParameterFile,
+    QgsProcessingParameterFileDestination,
+    QgsProcessingParameterFolderDestination,
+    QgsProcessingParameterMultipleLayers,
+    QgsProcessingParameterNumber,
+    QgsProcessingParameterRasterDestination,
+    QgsProcessingParameterRasterLayer,
+    QgsProcessingParameterString,
+)
+
+from ..text import tr
+
+Parameter = QgsProcessingParameterDefinition
+_KINDS = QgsProcessing.SourceType
+POINTS, POLYGONS, SHAPES, TABLES = (
+    _KINDS.TypeVectorPoint,
+    _KINDS.TypeVectorPolygon,
+    _KINDS.TypeVectorAnyGeometry,
+    _KINDS.TypeVector,
+)
+
+
+def _helped(parameter: Parameter, help_text: str) -> Parameter:
+    parameter.setHelp(help_text)
+    return parameter
+
+
+def advanced(*parameters: Parameter) -> list[Parameter]:
+    for parameter in parameters:
+        parameter.setFlags(parameter.flags() | Parameter.Flag.FlagAdvanced)
+    return list(parameters)
+
+
+def source(name: str, label: str, help_text: str, kind: Any = TABLES, optional: bool = True) -> Parameter:
+    return _helped(QgsProcessingParameterFeatureSource(name, label, [kind], optional=optional), help_text)
+
+
+def field(name: str, label: str, help_text: str, parent: str, optional: bool = True) -> Parameter:
+    """Of any type, because numbers and dates often arrive as text."""
+    return _helped(
+        QgsProcessingParameterField(name, label, parentLayerParameterName=parent, optional=optional), help_text
+    )
+
+
+def raster(name: str, label: str, help_text: str) -> Parameter:
+    return _helped(QgsProcessingParameterRasterLayer(name, label, optional=True), help_text)
+
+
+def rasters(name: str, label: str, help_text: str) -> Parameter:
+    return _helped(QgsProcessingParameterMultipleLayers(name, label, _KINDS.TypeRaster, optional=True), help_text)
+
+
+def text(name: str, label: str, help_text: str, optional: bool = True) -> Parameter:
+    return _helped(QgsProcessingParameterString(name, label, optional=optional), help_text)
+
+
+def number(
+    name: str,
+    label: str,
+    help_text: str,
+    default: float | None = None,
+    low: float | None = None,
+    high: float | None = None,
+    whole: bool = False,
+) -> Parameter:
+    kind = QgsProcessingParameterNumber.Type.Integer if whole else QgsProcessingParameterNumber.Type.Double
+    parameter = QgsProcessingParameterNumber(name, label, kind, default, optional=default is None)
+    if low is not None:
+        parameter.setMinimum(low)
+    if high is not None:
+        parameter.setMaximum(high)
+    return _helped(parameter, help_text)
+
+
+def flag(name: str, label: str, help_text: str, default: bool) -> Parameter:
+    return _helped(QgsProcessingParameterBoolean(name, label, default), help_text)
+
+
+def choice(name: str, label: str, help_text: str, options: Sequence[str]) -> Parameter:
+    """The first option is the default. Models store the option's text, so it is not translated."""
+    return _helped(QgsProcessingParameterEnum(name, label, list(options), False, options[0], False, True), help_text)
+
+
+def crs(name: str, label: str, help_text: str) -> Parameter:
+    return _helped(QgsProcessingParameterCrs(name, label, optional=True), help_text)
+
+
+def extent(name: str, label: str, help_text: str) -> Parameter:
+    return _helped(QgsProcessingParameterExtent(name, label, optional=True), help_text)
+
+
+def json_file(name: str, label: str, help_text: str, optional: bool = False) -> Parameter:
+    file_filter = tr("JSON files (*.json)") + ";;" + tr("All files (*.*)")
+    return _helped(QgsProcessingParameterFile(name, label, optional=optional, fileFilter=file_filter), help_text)
+
+
+def raster_output(name: str, label: str, help_text: str, by_default: bool = False) -> Parameter:
+    return _helped(QgsProcessingParameterRasterDestination(name, label, None, True, by_default), help_text)
+
+
+def vector_output(name: str, label: str, help_text: str, kind: Any = POINTS, optional: bool = True) -> Parameter:
+    return _helped(QgsProcessingParameterFeatureSink(name, label, kind, None, optional, not optional), help_text)
+
+
+def file_output(name: str, label: str, help_text: str, suffix: str, optional: bool = True) -> Parameter:
+    file_filter = tr("{kind} files (*.{suffix})", kind=suffix.upper(), suffix=suffix)
+    return _helped(
+        QgsProcessingParameterFileDestination(name, label, file_filter, None, optional, not optional), help_text
+    )
+
+
+def folder_output(name: str, label: str, help_text: str) -> Parameter:
+    return _helped(QgsProcessingParameterFolderDestination(name, label), help_text)
+
+
+def station_crs() -> Parameter:
+    return crs(
+        "STATION_CRS",
+        tr("CRS of stations that have none"),
+        tr("For tables and layers without a CRS. Columns named longitude and latitude are taken as WGS 84 without it."),
+    )

@@ -1,0 +1,213 @@
+"""One run of an algorithm: its log, its progress and its outputs."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, Callable
+
+from qgis.core import (
+    QgsFeatureSink,
+    QgsMapLayer,
+    QgsProcessing,
+    QgsProcessingAlgorithm,
+    QgsProcessingContext,
+    QgsProcessingFeedback,
+    QgsProcessingLayerPostProcessorInterface,
+    QgsProcessingOutputLayerDefinition,
+    QgsProperty,
+    QgsVectorFileWriter,
+    QgsVectorLayer,
+)
+
+from ...engine.errors import Cancelled, InputError
+from ...engine.progress import Progress, part, silent
+from ..layers import styles
+from ..layers.geotiff import GeoTiff
+from ..layers.grid import Grid
+from ..layers.sources import plain
+from ..layers.staging import Staging, cannot_write
+from ..layers.vectors import Features, write_features
+from ..text import tr
+
+_TEMPORARY = QgsProcessing.TEMPORARY_OUTPUT
+_styled: list[_Styler] = []  # a post-processor without a live Python reference silently does nothing
+
+
+class _Styler(QgsProcessingLayerPostProcessorInterface):
+    def __init__(self, style: str) -> None:
+        super().__init__()
+        self._style = style
+        _styled.append(self)
+
+    def postProcessLayer(
+        self, layer: QgsMapLayer, context: QgsProcessingContext, feedback: QgsProcessingFeedback
+    ) -> None:
+        styles.apply_style(layer, self._style)
+
+
+class Run:
+    def __init__(
+        self,
+        algorithm: QgsProcessingAlgorithm,
+        parameters: dict[str, Any],
+        context: QgsProcessingContext,
+        feedback: QgsProcessingFeedback,
+        inputs: Sequence[Path],
+    ) -> None:
+        self._algorithm, self._parameters, self.context, self._feedback = algorithm, parameters, context, feedback
+        self._inputs, self.staging = inputs, Staging(inputs)
+        self.results: dict[str, Any] = {}
+        self.warnings: list[str] = []
+        self.writers: list[Any] = []  # that hold a file open
+        self._drafts: dict[str, Path] = {}
+        self._done = 0.0
+        self._last_actions: list[Callable[[], None]] = []
+
+    def progress(self, fraction: float, /) -> None:
+        if self._feedback.isCanceled():
+            raise Cancelled
+        if fraction > self._done + 0.002:
+            self._done = fraction
+            self._feedback.setProgress(100 * fraction)
+
+    def phase(self, text: str, start: float, end: float) -> Progress:
+        self.progress(start)
+        self._feedback.setProgressText(text)
+        return part(self.progress, start, end)
+
+    def say(self, text: str) -> None:
+        self._feedback.pushInfo(text)
+
+    def warn(self, text: str) -> None:
+        self.warnings.append(text)
+        self._feedback.pushWarning(text)
+
+    def _destination(self, name: str) -> str:
+        value = self._parameters.get(name)
+        value = value.sink if isinstance(value, QgsProcessingOutputLayerDefinition) else value
+        value = value.valueAsString(self.context.expressionContext())[0] if isinstance(value, QgsProperty) else value
+        return str(plain(value) or "")
+
+    def wants(self, name: str) -> bool:
+        return bool(self._algorithm.parameterDefinition(name) and self._destination(name))
+
+    def reserve(self) -> None:
+        """Claim every file output before the work, so that a bad path costs no waiting."""
+        wanted = [d for d in self._algorithm.destinationParameterDefinitions() if self.wants(d.name())]
+        if not wanted:
+            raise InputError(tr("Every output is skipped. Ask for at least one."))
+        for definition in wanted:
+            name, kind, given = definition.name(), definition.type(), self._destination(definition.name())
+            # Memory layers and databases, such as "ogr:dbname=…", are QGIS's to write.
+            if kind == "sink" and (given == _TEMPORARY or re.match(r"[a-z_]{2,}:", given)):
+                continue
+            is_layer = kind in ("sink", "rasterDestination")
+            read = self._algorithm.parameterAsOutputLayer if is_layer else self._algorithm.parameterAsFileOutput
+            path = read(self._parameters, name, self.context)
+            if kind == "rasterDestination" and Path(path).suffix.lower() not in (".tif", ".tiff"):
+                raise InputError(tr("'{path}': rasters are written as GeoTIFF. End the name with .tif.", path=path))
+            if kind == "sink" and not QgsVectorFileWriter.driverForExtension(Path(path).suffix):
+                raise InputError(tr("'{path}' has no known vector format. End the name with .gpkg, say.", path=path))
+            self.results[name] = path
+            if kind != "folderDestination":
+                if self.staging.stage(path) in self._drafts.values():
+                    raise InputError(tr("Two outputs are both '{path}'. Give each its own name.", path=path))
+                self._drafts[name] = self.staging.stage(path)
+
+    def add_file(self, name: str, path: Path, title: str | None) -> None:
+        """An output that is no parameter. With a title it is loaded into the project."""
+        self.results[name], self._drafts[name] = str(path), self.staging.stage(path)
+        if title and self.context.project() is not None:
+            self.context.addLayerToLoadOnCompletion(
+                str(path), QgsProcessingContext.LayerDetails(title, self.context.project(), name)
+            )
+
+    def draft(self, name: str) -> Path:
+        return self._drafts[name]
+
+    def write_text(self, name: str, text: str) -> None:
+        self._drafts[name].write_text(text, encoding="utf-8")
+
+    def geotiff(
+        self, name: str, grid: Grid, bands: Sequence[str], metadata: Mapping[str, str] | None = None
+    ) -> GeoTiff:
+        self.writers.append(GeoTiff(self._drafts[name], grid, bands, metadata))
+        return self.writers[-1]
+
+    def write_features(self, name: str, features: Features, progress: Progress = silent) -> None:
+        draft, shape = self._drafts.get(name), (features.fields, features.wkb_type, features.crs)
+        fresh_keys = QgsFeatureSink.SinkFlag.RegeneratePrimaryKey
+        if draft is None:
+            sink, self.results[name] = self._algorithm.parameterAsSink(
+                self._parameters, name, self.context, *shape, fresh_keys
+            )
+            if sink is None or not write_features(sink, features, False, progress):
+                raise cannot_write(self._destination(name), sink.lastError() if sink else tr("it cannot be created"))
+            return
+        options = QgsVectorFileWriter.SaveVectorOptions()
+        options.driverName, options.fileEncoding = QgsVectorFileWriter.driverForExtension(draft.suffix), "UTF-8"
+        options.layerOptions = QgsVectorFileWriter.defaultLayerOptions(options.driverName)
+        options.datasourceOptions = QgsVectorFileWriter.defaultDatasetOptions(options.driverName)
+        writer = QgsVectorFileWriter.create(str(draft), *shape, self.context.transformContext(), options, fresh_keys)
+        try:
+            is_csv = options.driverName == "CSV"
+            if writer.hasError() or not write_features(writer, features, is_csv, progress) or not writer.flushBuffer():
+                raise cannot_write(self.results[name], writer.errorMessage())
+        finally:
+            del writer  # closes the file
+        # Some drivers lose the last rows on a full disk without a word.
+        cut_short = _ends_mid_line(draft) if is_csv else QgsVectorLayer(str(draft)).featureCount() < features.count
+        if cut_short and features.count:
+            raise cannot_write(self.results[name], tr("it was cut short"))
+
+    def present(self, name: str, title: str, style: str) -> None:
+        """Name and style an output: for QGIS's loading after the run, and in a .qml for any later one."""
+        destination = self.results[name]
+        shares_style = any(Path(destination).with_suffix("") == path.with_suffix("") for path in self._inputs)
+        if (
+            name in self._drafts
+            and not shares_style
+            and self._drafts[name].suffix.lower() not in (".csv", ".xlsx", ".ods")
+        ):
+            self._drafts[name].with_suffix(".qml").write_text(style, encoding="utf-8")
+        if self.context.willLoadLayerOnCompletion(destination):
+            details = self.context.layerToLoadOnCompletionDetails(destination)
+            definition = self._algorithm.parameterDefinition(name)
+            # A name that a model's author chose stays.
+            details.name = title if not definition or details.name in ("", definition.description()) else details.name
+            details.forceName = True
+            details.setPostProcessor(_Styler(style))
+
+    def on_success(self, action: Callable[[], None]) -> None:
+        self._last_actions.append(action)
+
+    def finish(self) -> dict[str, Any]:
+        for writer in self.writers:
+            writer.close()
+        self.writers.clear()
+        self.progress(1.0)
+        self.staging.commit()
+        self._drafts.clear()
+        for action in self._last_actions:
+            action()
+        return self.results
+
+    def clean_up(self) -> None:
+        """After a failure, nothing is left to be loaded either."""
+        for writer in self.writers:
+            writer.abandon()
+        self.staging.discard()
+        unfinished = [self.results[name] for name in self._drafts]
+        if any(map(self.context.willLoadLayerOnCompletion, unfinished)):
+            layers = self.context.layersToLoadOnCompletion()
+            self.context.setLayersToLoadOnCompletion(
+                {key: value for key, value in layers.items() if key not in unfinished}
+            )
+
+
+def _ends_mid_line(path: Path) -> bool:
+    with path.open("rb") as file:
+        file.seek(max(path.stat().st_size - 1, 0))
+        return file.read() != b"\n"

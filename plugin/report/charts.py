@@ -1,0 +1,45 @@
+"""Charts as images inside the page. Without matplotlib a report has its tables and a note instead."""
+
+from __future__ import annotations
+
+import base64
+import importlib
+import io
+import threading
+from html import escape
+from typing import Any, Callable
+
+from ..text import tr
+from .html import paragraph
+
+BLUE, ORANGE, GREY = "#0072b2", "#e69f00", "#888888"
+_drawing = threading.Lock()  # matplotlib's fonts are shared, and not safe on two threads
+
+
+def prepare(wanted: bool = True) -> bool:
+    """Import matplotlib, if it is there. Call this on the main thread first: its compiled parts can crash elsewhere."""
+    try:
+        for module in ("matplotlib.figure", "matplotlib.backends.backend_agg") if wanted else ():
+            importlib.import_module(module)
+    except ImportError:
+        return False
+    return wanted
+
+
+def chart(description: str, draw: Callable[..., None], panels: int = 1, height: float = 3.4) -> str:
+    """`draw` gets the axes of each panel. Keep users' text out of them: matplotlib reads a $ as mathematics."""
+    if not prepare():
+        return paragraph(
+            tr("{chart}: install matplotlib in QGIS's Python to see this chart.", chart=description), "note"
+        )
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+    from matplotlib.figure import Figure
+
+    with _drawing:
+        figure: Any = Figure(
+            figsize=(min(4.6 * panels + 1.5 * (panels == 1), 9.6), height), dpi=100, constrained_layout=True
+        )
+        canvas, image = FigureCanvasAgg(figure), io.BytesIO()
+        draw(*figure.subplots(1, panels, squeeze=False)[0])
+        canvas.print_png(image)
+    return f'<p><img alt="{escape(description)}" src="data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}"></p>'
