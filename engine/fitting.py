@@ -76,7 +76,7 @@ def _choose_kernels(fitter: Fitter, warnings: list[str]) -> list[tuple[Candidate
         if best.optimum.evidence < noise.optimum.evidence + _PATTERN_EVIDENCE:
             explained = " beyond what the rasters explain" if len(layout.drift.columns) > 1 else ""
             warnings.append(f"No spatial pattern was found{explained}: near stations agree no better than far ones.")
-            candidates += [noise] if layout.settings.kernel == "auto" else []
+            candidates = [noise, best] if layout.settings.kernel == "auto" else candidates
     weighted = weigh(layout, candidates)
     if fitter.robust and weighted[0][0].structure.family != NO_PATTERN:
         fitter.reweigh(weighted[0][0])
@@ -99,7 +99,5 @@ def _solve_all(fitter: Fitter, candidates: list[Candidate], progress: Progress) 
 
 
 def _spreads(candidate: Candidate) -> dict[str, float]:
-    """For a noise that of the noise times the gain, which is what the readings show and the data pin down."""
-    names, covariance = candidate.optimum.search.names, candidate.optimum.covariance
-    groups = {name: np.isin(names, [name, name.replace("noise:", "gain:", 1)]) for name in names}
-    return {name: float(np.sqrt(covariance[np.ix_(group, group)].sum())) for name, group in groups.items()}
+    optimum = candidate.optimum
+    return dict(zip(optimum.search.names, np.sqrt(optimum.covariance.diagonal()).tolist()))

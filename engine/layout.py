@@ -56,7 +56,7 @@ class Layout:
         self.drift: Drift = build_drift(sites, metres(sites), values[self.reference], settings, self.warnings)
         axes = [name for name, column in sites.extras().items() if _varies(column)]
         axes += ["variable"] if self.other.any() else []
-        # A fixed variance or bias is in the readings' units, and asks for the plain model with one offset a network.
+        # Whoever fixes a variance or a bias expects the textbook's model, with one offset for each network.
         plain = any(name.split(":")[0] in ("sill", "nugget", "noise", "bias") for name in settings.fixed)
         self.flexible = settings.bias != "offset" and not plain
         biased = ~self.reference & ~self.other
@@ -82,6 +82,7 @@ class Layout:
             design=np.column_stack([design, *(column.values for column in self.bias_columns)]),
             drift_count=design.shape[1],
             spreads=tuple(column.spread for column in [*self.drift.columns, *self.bias_columns]),
+            has_nugget=~self.other,
             stated=self._stated_variance(),
             noise=noise,
             tails=np.ones(len(values)),

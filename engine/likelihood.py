@@ -28,9 +28,9 @@ class Likelihood:
         self, problem: Problem, kernel: Kernel, values: Values, blocks: list[Block], progress: Progress = silent
     ) -> None:
         self._problem, self._values, self._progress = problem, values, progress
-        self._targets = problem.targets(values)
-        columns = np.column_stack([self._targets, problem.design])
-        independent = values["nugget"] + problem.noise_variance(values)
+        self._noise, self._tails = problem.noise_variance(values), problem.tails / problem.station_gains(values) ** 2
+        columns = np.column_stack([problem.targets(values), problem.design])
+        independent = problem.independent(values)
         self._parts, half_log_determinant = [], 0.0
         for block in blocks:
             progress(0.0)
@@ -85,8 +85,9 @@ class Likelihood:
             changes[:, place[name]] += multiplier * moved[:, probe_column]
 
         sensitivity = 0.5 * (precision.diagonal() - product(vectors**2, signs))
-        diagonals = {name: 2 * values[name] ** 2 * p[rows] * problem.tails[rows] for name, p in problem.noise.items()}
-        for name, diagonal in {"nugget": values["nugget"], **diagonals}.items():
+        diagonals = {name: 2 * values[name] ** 2 * p[rows] * self._tails[rows] for name, p in problem.noise.items()}
+        diagonals.update({name: -2 * self._noise[rows] * gain.member[rows] for name, gain in problem.gains.items()})
+        for name, diagonal in {"nugget": values["nugget"] * problem.has_nugget[rows], **diagonals}.items():
             if name in place:
                 gradient[place[name]] += np.sum(sensitivity * diagonal)
                 changes[:, place[name]] = diagonal * probe
@@ -98,7 +99,7 @@ class Likelihood:
                 shift = solve_lower(factor, (member * (problem.values[rows] - gain.pivot) / values[name])[:, None])
                 gradient[place[name]] -= inner(shift[given:, 0], residual[given:])
                 scaled_probe = multiply_lower(factor, (member * probe)[:, None], transposed=True)
-                scores[:, place[name]] = (shift + scaled_probe)[:, 0]
+                scores[:, place[name]] += (shift + scaled_probe)[:, 0]
         return scores[given:]
 
     def _add_shrinkage(

@@ -35,7 +35,7 @@ class Posterior:
         self.problem, self.kernel, self.values, self.coefficients = problem, kernel, values, coefficients
         self.sill, self.nugget = kernel.sill(values), values["nugget"]
         covariance = kernel.covariance(values, problem.coordinates, problem.coordinates)
-        self.whitener = invert_lower(factorise(covariance, self.nugget + problem.noise_variance(values)))
+        self.whitener = invert_lower(factorise(covariance, problem.independent(values)))
         residual = problem.targets(values) - product(problem.design, coefficients.mean)
         self.columns = np.column_stack([residual, product(problem.design, coefficients.root)])
         self._whitened = self.whiten(self.columns)

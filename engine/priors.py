@@ -94,7 +94,8 @@ class Priors:
         if kind == "nugget":
             return _positive(0.12 * variance, 1.75, 1e6, 1e4)
         if kind == "noise":
-            return _positive(self.scale * (0.25 if detail.startswith("from ") else 0.5), 1.25, 1e3, 1e4)
+            unit = self._gain(detail).centre if f"gain:{detail}" in self._layout.problem.gains else 1.0
+            return _positive(unit * self.scale * (0.25 if detail.startswith("from ") else 0.5), 1.25, 1e3, 1e4)
         if kind == "range":
             return self._range(detail)
         if kind == "spread":

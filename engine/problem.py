@@ -35,6 +35,7 @@ class Problem:
     design: Array  # the drift's columns, then the bias budget's
     drift_count: int
     spreads: tuple[Spread, ...]
+    has_nugget: Array  # False for another variable, whose own small-scale variation is part of its noise
     stated: Array  # variances that are known
     noise: Mapping[str, Array]  # for each noise parameter, the squared proxy that its square multiplies
     tails: Array  # the factor by which a station's noise variance exceeds its network's
@@ -50,12 +51,24 @@ class Problem:
             corrected[gain.member] = gain.pivot + (corrected[gain.member] - gain.pivot) / values[name]
         return corrected - self.offset - self.fixed_bias
 
+    def station_gains(self, values: Values) -> Array:
+        gains = np.ones(len(self))
+        for name, gain in self.gains.items():
+            gains[gain.member] = values[name]
+        return gains
+
     def budget(self, values: Values) -> Array:
         """The variance that the noise budget gives each station, were it sound."""
-        return sum((values[name] ** 2 * proxy for name, proxy in self.noise.items()), np.zeros(len(self)))
+        read = sum((values[name] ** 2 * proxy for name, proxy in self.noise.items()), np.zeros(len(self)))
+        return read / self.station_gains(values) ** 2
 
-    def noise_variance(self, values: Values) -> Array:
-        return self.stated + self.tails * self.budget(values)
+    def noise_variance(self, values: Values, sound: bool = False) -> Array:
+        """Noise is stated and fitted in the unit of the readings. These variances are in the field's."""
+        return self.stated / self.station_gains(values) ** 2 + (1.0 if sound else self.tails) * self.budget(values)
+
+    def independent(self, values: Values) -> Array:
+        """All the variance that a station shares with no other."""
+        return values["nugget"] * self.has_nugget + self.noise_variance(values)
 
     def prior_precision(self, values: Values) -> Array:
         return np.array([(values[s] if isinstance(s, str) else s) ** -2.0 for s in self.spreads])
@@ -64,7 +77,7 @@ class Problem:
         return sum(spread == math.inf for spread in self.spreads)
 
     def take(self, rows: Array) -> Problem:
-        arrays = ("coordinates", "values", "offset", "fixed_bias", "design", "stated", "tails")
+        arrays = ("coordinates", "values", "offset", "fixed_bias", "design", "has_nugget", "stated", "tails")
         return replace(
             self,
             **{name: getattr(self, name)[rows] for name in arrays},

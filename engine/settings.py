@@ -62,6 +62,8 @@ class Settings:
         for name, choices in CHOICES.items():
             if getattr(self, name) not in choices:
                 raise InputError(f"'{getattr(self, name)}' is not a choice of {name}. Use one of {', '.join(choices)}.")
+        if not all(math.isfinite(bound) for bound in (self.lower, self.upper) if bound is not None):
+            raise InputError("A bound must be a finite number. Leave it out for no bound.")
         if self.lower is not None and self.upper is not None and not self.lower < self.upper:
             raise InputError(f"The lower bound {self.lower:g} is not below the upper bound {self.upper:g}. Change one.")
         if not 0 < self.background_doubt < math.inf:

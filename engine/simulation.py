@@ -77,7 +77,7 @@ class _Draws:
                 )
                 shared, separate = (value, (1 - value**2) ** 0.5) if axis == "variable" else (1.0, value)
                 read[codes == code] = shared * read[codes == code] + separate * own
-        return read + np.sqrt(values["nugget"] + problem.noise_variance(values))[:, None] * self._noise[patch.stations]
+        return read + np.sqrt(problem.independent(values))[:, None] * self._noise[patch.stations]
 
     def _solve(self, patch: Patch) -> Array:
         """The kriging weights of the readings, then of each draw."""

@@ -69,6 +69,7 @@ def solve(
     problem: Problem, kernel: Kernel, values: Values, blocks: list[Block], progress: Progress = silent
 ) -> Solution:
     targets, noise = problem.targets(values), problem.noise_variance(values)
+    independent = problem.independent(values)
     columns = np.column_stack([targets, problem.design])
     # Q is the inverse of the stations' covariance, or its sparse approximation.
     q_columns, q_diagonal = np.zeros_like(columns), np.zeros(len(problem))
@@ -76,7 +77,7 @@ def solve(
     for index, block in enumerate(blocks):
         progress(index / len(blocks))
         coordinates = problem.coordinates[block.rows]
-        factor = factorise(kernel.covariance(values, coordinates, coordinates), values["nugget"] + noise[block.rows])
+        factor = factorise(kernel.covariance(values, coordinates, coordinates), independent[block.rows])
         half_log_determinant += np.log(factor.diagonal()[block.given :]).sum()
         whitener = invert_lower(factor)[block.given :]
         whitened.append(product(whitener, columns[block.rows]))

@@ -187,6 +187,9 @@ def _check_numbers(model: Model) -> None:
     fitted, priors = model.fitted, Priors(model.layout)
     positive = [fitted.tails, fitted.variance_factor, model.weights]
     finite = [*positive, model.problem.values, model.layout.transform.backward(model.problem.values[:1])]
+    transform, settings = model.layout.transform, model.settings
+    if (transform.lower, transform.upper) != (settings.lower, settings.upper):
+        raise ValueError("its bounds contradict its settings")
     for member, predictor in zip(fitted.members, model.predictors):
         structure = member.structure
         if structure.family not in (*FAMILIES, NO_PATTERN) or structure.long_family not in (*FAMILIES, None):

@@ -70,7 +70,7 @@ def station_table(model: Model) -> StationTable:
     offset = problem.fixed_bias + product(problem.design[:, problem.drift_count :], coefficients[problem.drift_count :])
     level = np.where(np.isfinite(field), field, problem.values - offset)
     change = pivots + gains * (level + offset - pivots) - level
-    noise = gains * np.sqrt(problem.stated + budget)
+    noise = np.sqrt(problem.stated + gains**2 * budget)
     everyone = slice(None)
     left_out = Prediction(np.where(layout.other, np.nan, field), np.sqrt(field_variance), layout.transform)
 
@@ -88,6 +88,18 @@ def station_table(model: Model) -> StationTable:
         z=z,
         flag=flag,
     )
+
+
+def _realised_noise(model: Model, rows: Array) -> Array:
+    """Each station's expected squared error over its nominal variance. Heavy tails make the nominal one too small."""
+    solution, problem = model.solutions()[0], model.problem
+    if not (model.settings.robust and model.layout.noisy[rows].any()):
+        return np.ones(int(rows.sum()))
+    values, variance = model.fitted.members[0].values, solution.residual_variance[rows]
+    nominal, actual = problem.noise_variance(values, sound=True)[rows], problem.noise_variance(values)[rows]
+    share = actual / variance
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return np.nan_to_num(((share * solution.residual[rows]) ** 2 + actual * (1 - share)) / nominal, nan=1.0)
 
 
 def _network(model: Model, index: int, table: StationTable) -> NetworkSummary:
@@ -109,7 +121,7 @@ def _network(model: Model, index: int, table: StationTable) -> NetworkSummary:
 
     sound = member & (table.flag != "outlier")
     sound = sound if sound.any() else member
-    noise = float(np.sqrt(np.mean(table.noise[sound] ** 2 * problem.tails[sound])))
+    noise = float(np.sqrt(np.mean(table.noise[sound] ** 2 * _realised_noise(model, sound))))
     log_spread = _parameter(model, f"noise:{network.name}")[1] if layout.noisy[first] else 0.0
     return NetworkSummary(
         name=network.name,

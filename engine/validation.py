@@ -104,7 +104,7 @@ class _HeldOut:
     def __init__(self, predictor: Predictor, rows: Array) -> None:
         problem, values = predictor.problem.take(rows), predictor.values
         covariance = predictor.kernel.covariance(values, problem.coordinates, problem.coordinates)
-        factor = factorise(covariance, values["nugget"] + problem.noise_variance(values))
+        factor = factorise(covariance, problem.independent(values))
         inverse = linalg.cho_solve((factor, True), np.eye(len(rows)))
         weighted = product(inverse, problem.design)
         # A hint of a prior keeps the answer defined when a whole network is held out.
@@ -195,7 +195,7 @@ def _variograms(model: Model, rows: Array) -> dict[str, Empirical]:
     values = predictor.values
     residuals = problem.targets(values) - product(problem.design, predictor.coefficients.mean)
     covariance = predictor.kernel.covariance(values, problem.coordinates, problem.coordinates)
-    variance = covariance.diagonal() + values["nugget"] + problem.noise_variance(values)
+    variance = covariance.diagonal() + problem.independent(values)
     expected = (variance[:, None] + variance) / 2 - covariance
     lags = {"distance": cdist(problem.coordinates[:, :HORIZONTAL], problem.coordinates[:, :HORIZONTAL])}
     if "background" in model.layout.space.columns:

@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -20,3 +21,50 @@ def data():
         stop = pytest.fail if os.environ.get("CI") else pytest.skip
         stop(f"no reference data in {folder}; set KRIGING_LE_DATA")
     return folder
+
+
+@pytest.fixture(scope="session")
+def provider(qgis_app, qgis_processing):
+    import kriging_le
+
+    yield kriging_le.register_provider()
+    gc.collect()  # a layer that outlives QGIS crashes Python's exit
+
+
+@pytest.fixture
+def run(provider, tmp_path):
+    """Runs one of our algorithms. Outputs given as bare file names go to the test's folder."""
+    from qgis_helpers import Runner
+
+    return Runner(tmp_path)
+
+
+@pytest.fixture(scope="session")
+def sample(provider, tmp_path_factory):
+    """The parameters of a fit to the synthetic sample."""
+    from qgis_helpers import Runner
+
+    files = Runner(tmp_path_factory.mktemp("sample"))("sampledata", OUTPUT="data", LOAD=False)
+    parties = ("FIRST_PARTY", "SECOND_PARTY", "THIRD_PARTY")
+    fields = {f"{party}_FIELD": "temperature" for party in parties}
+    return {
+        **{party: files[party] for party in parties},
+        **fields,
+        "COVARIATES": [files["ELEVATION"], files["URBAN_DENSITY"]],
+    }
+
+
+@pytest.fixture(scope="session")
+def sample_model(sample, tmp_path_factory):
+    from qgis_helpers import Runner
+
+    model = Runner(tmp_path_factory.mktemp("model"))("fit", **sample, MODEL="model.json")["MODEL"]
+    return {"MODEL": model, "COVARIATES": sample["COVARIATES"]}
+
+
+@pytest.fixture(autouse=True)
+def _empty_project():
+    from qgis.core import QgsProject
+
+    yield
+    QgsProject.instance().clear()

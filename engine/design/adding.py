@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -16,6 +17,7 @@ from .objective import Objective, Readings, View
 
 MOST_SITES = 1000
 _MOST_EXCHANGED = 100  # beyond this, greedy choices are as good as exchanged ones
+_FEW_SITES = 5
 _CHUNK = 2000
 
 
@@ -147,6 +149,24 @@ class _Plan:
         self.fill(1.0)
         return self.total > before * (1 + 1e-3)
 
+    def _become(self, taken: list[int]) -> None:
+        self.taken, self.total = [], 0.0
+        for kernel in self._kernels:
+            kernel.reset()
+        for option in taken:
+            self.take(option)
+
+    def exchange_pairs(self) -> None:
+        """In a small plan one choice weighs much: also try one dear station for two cheap ones, and the reverse."""
+        best, highest = list(self.taken), self.total
+        for pair, per_cost in itertools.product(itertools.combinations_with_replacement(self.taken, 2), (0.0, 1.0)):
+            if set(pair) <= set(best):
+                self._become([option for option in best if option not in pair])
+                self.fill(per_cost)
+                self.exchange()
+                best, highest = (list(self.taken), self.total) if self.total > highest else (best, highest)
+        self._become(best)
+
 
 def add_stations(
     objective: Objective, candidates: Sites, costs: Mapping[int, float], budget: float, progress: Progress = silent
@@ -173,6 +193,8 @@ def add_stations(
         for _ in range(min(_MOST_EXCHANGED // len(plan.taken), 4)):
             if not plan.exchange():
                 break
+        if len(plan.taken) <= _FEW_SITES:
+            plan.exchange_pairs()
         tries.append(plan)
     ranked = _Plan(kernels, cost, site, budget, part(progress, 0.9, 1))
     ranked.fill(1.0, np.isin(np.arange(len(site)), max(tries, key=lambda tried: tried.total).taken))

@@ -86,7 +86,7 @@ class Objective:
         layout, problem, values = self.model.layout, self.model.problem, view.posterior.values
         targets = layout.targets(layout.needed(sites))
         bias = np.zeros((len(sites), problem.design.shape[1] - problem.drift_count))
-        independent, noise = np.empty(len(sites)), problem.stated + problem.budget(values)
+        independent, noise = np.empty(len(sites)), problem.noise_variance(values, sound=True)
         for index in np.unique(network):
             theirs, new = layout.stations.network == index, network == index
             bias[new] = problem.design[theirs, problem.drift_count :].mean(axis=0)
@@ -147,6 +147,7 @@ def _with(view: View, readings: Readings) -> Posterior:
         offset=longer(problem.offset),
         fixed_bias=longer(problem.fixed_bias),
         design=longer(problem.design, readings.targets.design),
+        has_nugget=longer(problem.has_nugget, np.ones(count, dtype=bool)),
         stated=longer(problem.stated, readings.independent - old.nugget),
         noise={name: longer(proxy) for name, proxy in problem.noise.items()},
         tails=longer(problem.tails),

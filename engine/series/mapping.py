@@ -103,9 +103,7 @@ def _spread_out(steps: Sequence[Step], count: int) -> list[Step]:
 def _record(step: Step, knowledge: Knowledge, fitter: Fitter) -> tuple[Array, ...]:
     candidate = _fit(fitter, knowledge.pooled)
     solution, layout = fitter.solve(candidate.kernel, candidate.values), fitter.layout
-    gain = np.ones(len(fitter.problem))
-    for name, own in fitter.problem.gains.items():
-        gain[own.member] = candidate.values[name]
+    gain = fitter.problem.station_gains(candidate.values)
     expected = fitter.problem.values - gain * solution.residual
     budget = fitter.problem.budget(candidate.values)
     field_variance = np.maximum(solution.residual_variance - budget * fitter.problem.tails, 1e-6 * budget)

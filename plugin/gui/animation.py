@@ -1,4 +1,4 @@
-"""Turn the bands of a series as the temporal controller moves. From QGIS 3.38 on, QGIS does that itself."""
+"""Make series follow the temporal controller. From QGIS 3.38 on, QGIS turns the bands itself."""
 
 from __future__ import annotations
 
@@ -6,14 +6,15 @@ from functools import lru_cache
 from pathlib import Path
 
 from osgeo import gdal
-from qgis.core import Qgis, QgsProject, QgsRasterLayer, QgsSingleBandPseudoColorRenderer
+from qgis.core import Qgis, QgsMapLayer, QgsProject, QgsRasterLayer, QgsSingleBandPseudoColorRenderer
 from qgis.gui import QgsMapCanvas
 from qgis.PyQt.QtCore import QDateTime, Qt
 
+_SEEN = "kriging_le/series"
+
 
 @lru_cache(maxsize=32)
-def _band_ends(path: Path, modified: int) -> list[QDateTime]:
-    """Empty unless the plugin wrote this file as a series."""
+def _read_ends(path: Path, modified: int) -> list[QDateTime]:
     dataset = gdal.Open(str(path))
     if dataset is None or dataset.GetMetadataItem("TIFFTAG_SOFTWARE") != "Kriging-LE":
         return []
@@ -21,30 +22,43 @@ def _band_ends(path: Path, modified: int) -> list[QDateTime]:
     return [QDateTime.fromString(end, Qt.DateFormat.ISODate) for end in ends] if all(ends) else []
 
 
+def _band_ends(layer: QgsMapLayer) -> list[QDateTime]:
+    """Empty unless the plugin wrote the layer's file as a series."""
+    if (
+        not isinstance(layer, QgsRasterLayer)
+        or not layer.isValid()
+        or not layer.source().lower().endswith((".tif", ".tiff"))
+    ):
+        return []
+    path = Path(layer.source())
+    return _read_ends(path, path.stat().st_mtime_ns) if path.is_file() else []
+
+
 class Animator:
     def __init__(self, canvas: QgsMapCanvas) -> None:
-        self._canvas, self._active = canvas, Qgis.QGIS_VERSION_INT < 33800
-        if self._active:
-            canvas.temporalRangeChanged.connect(self._turn)
+        self._canvas = canvas
+        canvas.temporalRangeChanged.connect(self._turn)
+        QgsProject.instance().layersAdded.connect(self._activate)
 
     def stop(self) -> None:
-        if self._active:
-            self._canvas.temporalRangeChanged.disconnect(self._turn)
+        self._canvas.temporalRangeChanged.disconnect(self._turn)
+        QgsProject.instance().layersAdded.disconnect(self._activate)
+
+    def _activate(self, layers: list[QgsMapLayer]) -> None:
+        """QGIS reads a .qml's time ranges on opening a raster, but then switches them off. Undo that, once."""
+        for layer in layers:
+            if not layer.customProperty(_SEEN) and _band_ends(layer):
+                layer.setCustomProperty(_SEEN, True)
+                layer.loadDefaultStyle()
 
     def _turn(self) -> None:
-        now = self._canvas.temporalRange().begin()
-        for layer in QgsProject.instance().mapLayers().values() if now.isValid() else ():
-            if isinstance(layer, QgsRasterLayer) and layer.temporalProperties().isActive():
-                path, renderer = Path(layer.source()), layer.renderer()
-                if (
-                    layer.isValid()
-                    and isinstance(renderer, QgsSingleBandPseudoColorRenderer)
-                    and path.suffix.lower() in (".tif", ".tiff")
-                    and path.is_file()
-                ):
-                    band = next(
-                        (n for n, end in enumerate(_band_ends(path, path.stat().st_mtime_ns), 1) if now < end), None
-                    )
-                    if band and band != renderer.band():
-                        renderer.setBand(band)
-                        layer.triggerRepaint()
+        period = self._canvas.temporalRange()
+        if Qgis.QGIS_VERSION_INT >= 33800 or not period.begin().isValid():
+            return
+        for layer in QgsProject.instance().mapLayers().values():
+            if layer.customProperty(_SEEN) and layer.temporalProperties().isActive():
+                renderer = layer.renderer()
+                band = next((number for number, end in enumerate(_band_ends(layer), 1) if period.begin() < end), None)
+                if isinstance(renderer, QgsSingleBandPseudoColorRenderer) and band not in (None, renderer.band()):
+                    renderer.setBand(band)
+                    layer.triggerRepaint()

@@ -7,6 +7,7 @@ from typing import Any, Callable
 
 from qgis.core import QgsProcessing
 from qgis.gui import QgsScrollArea
+from qgis.PyQt import sip
 from qgis.PyQt.QtCore import Qt, QTimer, QUrl
 from qgis.PyQt.QtGui import QDesktopServices, QIcon
 from qgis.PyQt.QtWidgets import (
@@ -15,6 +16,7 @@ from qgis.PyQt.QtWidgets import (
     QFrame,
     QLabel,
     QProgressBar,
+    QPushButton,
     QTabWidget,
     QTextBrowser,
     QVBoxLayout,
@@ -78,7 +80,6 @@ class KrigingDialog(QDialog):
         self.report_button = buttons.addButton(tr("Open re&port"), roles.ActionRole)
         self.cancel_button = buttons.addButton(tr("Cancel"), roles.ActionRole)
         self.run_button = buttons.addButton(tr("&Run"), roles.AcceptRole)
-        self.run_button.setDefault(True)
         self.sample_button.clicked.connect(self._load_sample)
         self.reset_button.clicked.connect(lambda: self.form.restore({}))
         self.report_button.clicked.connect(lambda: QDesktopServices.openUrl(QUrl.fromLocalFile(self._report)))
@@ -89,6 +90,9 @@ class KrigingDialog(QDialog):
         layout = QVBoxLayout(self)
         for widget in (self.tabs, self.status, self.bar, buttons):
             layout.addWidget(widget)
+        for button in self.findChildren(QPushButton):
+            button.setAutoDefault(False)
+        self.run_button.setDefault(True)
         self.resize(700, 660)
 
     @property
@@ -179,4 +183,5 @@ class KrigingDialog(QDialog):
         self._timer.timeout.disconnect()
         self._preflight.stop(wait=True)
         self.close()
-        self.deleteLater()
+        # At once, because Processing's widgets call back into Python objects that are about to go.
+        sip.delete(self)

@@ -1,4 +1,8 @@
-"""Moving arrays of positions between coordinate systems, and choosing the one to krige in."""
+"""Moving arrays of positions between coordinate systems, and choosing the one to krige in.
+
+A CRS must first be made on the main thread. QGIS caches it, and one that a task's thread made turns blank, for all of
+QGIS, when that thread ends. Making it again on a task's thread is safe.
+"""
 
 from __future__ import annotations
 
@@ -50,6 +54,7 @@ class Projector:
     """Uses the project's choices of datum transformation."""
 
     def __init__(self, context: QgsCoordinateTransformContext | None = None) -> None:
+        wgs84()  # on the main thread
         self._context = QgsCoordinateTransformContext(context) if context else QgsCoordinateTransformContext()
 
     def transform(self, source: Crs, target: Crs) -> QgsCoordinateTransform:

@@ -5,8 +5,9 @@ from __future__ import annotations
 import codecs
 import csv
 import io
+import re
 from collections.abc import Iterable, Iterator
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,7 @@ SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".dat", ".psv")
 _SEPARATORS = "\t;,| "
 _TITLE_ROWS = 200  # at most, above the header
 _SNIFF_BYTES = 1 << 18
+_STARTS_NUMBER = re.compile(r"\s*[-+−]?\d")
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -48,33 +50,41 @@ def is_blank(cells: list[Any]) -> bool:
 
 
 def split_header(rows: Iterable[Row], where: str) -> tuple[list[str], Iterator[Row]] | None:
-    """The first row that names the coordinates, and the rows below it that hold anything."""
-    rows, found = iter(rows), None
+    """The row that names the coordinates, and the rows below it that hold anything.
+
+    A title can mention latitude and longitude too, so it is the last such row before the numbers start.
+    """
+    rows, names, found, below = iter(rows), [], None, []
     for number, cells in islice(rows, _TITLE_ROWS):
-        names = [str(cell or "").strip().lstrip("#\ufeff").strip() for cell in cells]
-        if found and not is_blank(cells) and not find_coordinates(names, where):
-            return found, _data_rows(found, (number, cells), rows, where)
-        # A title can mention latitude and longitude too. The real header then follows it.
-        found = names if find_coordinates(names, where) else found
-    return (found, iter(())) if found else None
+        below.append((number, cells))
+        if (
+            found
+            and max(found.x, found.y) < len(cells)
+            and all(_STARTS_NUMBER.match(str(cells[i])) for i in (found.x, found.y))
+        ):
+            break
+        texts = [str(cell or "").strip().lstrip("#\ufeff").strip() for cell in cells]
+        if named := find_coordinates(texts, where):
+            names, found, below = texts, named, []
+    return (names, _data_rows(names, chain(below, rows), where)) if found else None
 
 
-def _data_rows(names: list[str], first: Row, rest: Iterator[Row], where: str) -> Iterator[Row]:
-    for rows in ([first], rest):
-        for number, cells in rows:
-            if len(cells) > len(names) and not is_blank(cells[len(names) :]):
-                raise InputError(
-                    tr(
-                        "{where}, row {row}: there are {cells} values but {names} column names. Put quotes around "
-                        "values that hold the separator, such as numbers with a decimal comma.",
-                        where=where,
-                        row=number,
-                        cells=len(cells),
-                        names=len(names),
-                    )
+def _data_rows(names: list[str], rows: Iterator[Row], where: str) -> Iterator[Row]:
+    for number, cells in rows:
+        if is_blank(cells) or (isinstance(cells[0], str) and cells[0].startswith("#") and len(cells) != len(names)):
+            continue
+        if len(cells) > len(names) and not is_blank(cells[len(names) :]):
+            raise InputError(
+                tr(
+                    "{where}, row {row}: there are {cells} values but {names} column names. Put quotes around "
+                    "values that hold the separator, such as numbers with a decimal comma.",
+                    where=where,
+                    row=number,
+                    cells=len(cells),
+                    names=len(names),
                 )
-            if not is_blank(cells):
-                yield number, cells if len(cells) == len(names) else (cells + [None] * len(names))[: len(names)]
+            )
+        yield number, cells if len(cells) == len(names) else (cells + [None] * len(names))[: len(names)]
 
 
 def _rows(text: str, separator: str, where: str) -> Iterator[Row]:

@@ -2,8 +2,12 @@
 
 from __future__ import annotations
 
+import json
+import re
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any, Callable
 
 import numpy as np
@@ -89,6 +93,13 @@ class Surroundings:
             arrays.update(landmarks=pack(terrain.landmarks), projection=pack(terrain.projection))
             notes["terrain"] = {**arrays, "repair": terrain.repair}
         return notes
+
+
+def warm_up_crs(path: Path) -> None:
+    """Make a model's CRSs on the main thread (see `crs`), from the start of its file, as the whole may be large."""
+    with suppress(OSError, ValueError), path.open(encoding="ascii") as file:
+        for text in re.findall(r'"(?:layer_)?crs": ("(?:[^"\\]|\\.)*")', file.read(50_000))[:2]:
+            Crs(json.loads(text))
 
 
 def stored_surroundings(model: Model, projector: Projector) -> Surroundings:

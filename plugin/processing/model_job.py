@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from ...engine import Model, Sites, load_model
 from ...engine.errors import InputError
 from ..layers.crs import Crs
 from ..layers.grid import Grid, GridRequest
-from ..layers.surroundings import Surroundings, match_rasters, stored_surroundings
+from ..layers.surroundings import Surroundings, match_rasters, stored_surroundings, warm_up_crs
 from ..text import tr
 from . import parameters as p
 from .inputs import Inputs
@@ -64,6 +65,7 @@ def at_level(
 class ModelJob:
     def __init__(self, given: Inputs) -> None:
         self.projector, self._path = given.projector, given.file("MODEL")
+        warm_up_crs(self._path or Path())
         self._rasters, self._background = given.rasters("COVARIATES"), given.raster("BACKGROUND")
         self._height, self._time = given.number("HEIGHT"), given.time("TIME")
 

@@ -63,8 +63,8 @@ def announce(run: Run, model: Model, job: FitJob, reader: StationReader, surroun
         run.warn(warning)
     stored = _without_nan(asdict(summary))
     model.notes = {
-        **surroundings.notes(),
         "layer_crs": to_wkt(reader.layer_crs),
+        **surroundings.notes(),
         "quantity": job.quantity,
         "summary": stored,
         "written_by": version(),

@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Callable
 
+from osgeo import ogr
 from qgis.core import (
     QgsFeatureSink,
     QgsMapLayer,
@@ -18,7 +19,6 @@ from qgis.core import (
     QgsProcessingOutputLayerDefinition,
     QgsProperty,
     QgsVectorFileWriter,
-    QgsVectorLayer,
 )
 
 from ...engine.errors import Cancelled, InputError
@@ -66,11 +66,11 @@ class Run:
         self._last_actions: list[Callable[[], None]] = []
 
     def progress(self, fraction: float, /) -> None:
-        if self._feedback.isCanceled():
-            raise Cancelled
         if fraction > self._done + 0.002:
             self._done = fraction
             self._feedback.setProgress(100 * fraction)
+        if self._feedback.isCanceled():
+            raise Cancelled
 
     def phase(self, text: str, start: float, end: float) -> Progress:
         self.progress(start)
@@ -158,7 +158,7 @@ class Run:
         finally:
             del writer  # closes the file
         # Some drivers lose the last rows on a full disk without a word.
-        cut_short = _ends_mid_line(draft) if is_csv else QgsVectorLayer(str(draft)).featureCount() < features.count
+        cut_short = _ends_mid_line(draft) if is_csv else _stored_rows(draft) < features.count
         if cut_short and features.count:
             raise cannot_write(self.results[name], tr("it was cut short"))
 
@@ -187,8 +187,9 @@ class Run:
         for writer in self.writers:
             writer.close()
         self.writers.clear()
-        self.progress(1.0)
+        self.progress(0.99)
         self.staging.commit()
+        self._feedback.setProgress(100)
         self._drafts.clear()
         for action in self._last_actions:
             action()
@@ -205,6 +206,14 @@ class Run:
             self.context.setLayersToLoadOnCompletion(
                 {key: value for key, value in layers.items() if key not in unfinished}
             )
+
+
+def _stored_rows(path: Path) -> int:
+    try:
+        stored = ogr.Open(str(path))
+        return max(stored.GetLayer(index).GetFeatureCount() for index in range(stored.GetLayerCount()))
+    except (RuntimeError, AttributeError, ValueError):
+        return 0
 
 
 def _ends_mid_line(path: Path) -> bool:

@@ -64,6 +64,7 @@ class SampleData(Algorithm):
         ]
 
     def read(self, given: Inputs) -> None:
+        self._crs = Crs(_CRS)
         self._dataset, self._seed, self._load = given.choice("DATASET"), int(given.number("SEED")), given.flag("LOAD")
 
     def work(self, run: Run) -> None:
@@ -90,7 +91,7 @@ class SampleData(Algorithm):
                 ("URBAN_DENSITY", "urban density", region.urban_density, _GREYS),
                 ("TRUTH", "true temperature", region.temperature, styles.MEAN),
             ]
-        grid = Grid(Crs(_CRS), 56_000.0, 571_800.0, np.array([600.0, 600.0]), 352, 360)
+        grid = Grid(self._crs, 56_000.0, 571_800.0, np.array([600.0, 600.0]), 352, 360)
         cells = grid.inside(grid.whole)
         centres = grid.locate(grid.whole, cells, wgs84(), Projector())
         for index, (key, name, field, colours) in enumerate(rasters):
@@ -109,6 +110,6 @@ class SampleData(Algorithm):
         key = PARTIES[party]
         title = self._add(run, key, name, ".gpkg")
         names = np.array([f"{name[0].upper()}{number + 1:03}" for number in range(len(values))], dtype=object)
-        placed = Projector().move(positions, wgs84(), Crs(_CRS))
-        run.write_features(key, new_points({"station": names, field: values.round(2)}, placed, Crs(_CRS)))
+        placed = Projector().move(positions, wgs84(), self._crs)
+        run.write_features(key, new_points({"station": names, field: values.round(2)}, placed, self._crs))
         run.present(key, title, styles.point_style(party - 1))

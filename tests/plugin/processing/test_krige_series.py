@@ -1,0 +1,182 @@
+import os
+import socket
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from osgeo import gdal
+from qgis.core import QgsDateTimeRange, QgsMapRendererSequentialJob, QgsProcessingException, QgsProject, QgsRasterLayer
+from qgis.PyQt.QtCore import QDateTime, Qt
+
+from kriging_le.plugin.gui.animation import Animator
+from qgis_helpers import GRID, POSITIONS, Feedback, cell_centres, field, read_raster, read_vector
+
+HEADER = ["station", "lon", "lat", "time", "temp"]
+MAPS = {"MEAN": "mean.tif", "UNCERTAINTY": "sd.tif"}
+
+
+def weather(positions, day):
+    return day + field(positions + day / 5)
+
+
+def series(run, days=8, thin_day=None):
+    random, tables = np.random.default_rng(0), []
+    crowd = POSITIONS[::-1] * [1, 0] + POSITIONS * [0, 1]
+    for name, positions, bias in (("official", POSITIONS[:15], np.zeros(15)), ("crowd", crowd, 2 + np.arange(30) % 2)):
+        rows = [
+            [
+                f"s{index}",
+                *(position + 1e-4 * (day > 3)),
+                f"2020-01-{day + 1:02}",
+                round(value + bias[index] + 0.1 * random.normal(), 2),
+            ]
+            for day in range(days)
+            for index, (position, value) in enumerate(zip(positions, weather(positions, day)))
+            if (index + day) % 9 and (day != thin_day or index < 1)
+        ]
+        tables.append(run.table(rows, HEADER, f"{name}.csv"))
+    fields = {
+        "FIRST_PARTY_FIELD": "temp",
+        "THIRD_PARTY_FIELD": "temp",
+        "TIME_FIELD": "time",
+        "STATION_FIELD": "station",
+    }
+    return {"FIRST_PARTY": tables[0], "THIRD_PARTY": tables[1], **fields, **GRID, **MAPS}
+
+
+def band_names(path):
+    dataset = gdal.Open(path)
+    return [dataset.GetRasterBand(number + 1).GetDescription() for number in range(dataset.RasterCount)]
+
+
+def test_knmis_file_as_it_is(run, data):
+    knmi = {
+        "FIRST_PARTY": str(data / "knmi" / "official_hourly.csv"),
+        "FIRST_PARTY_FIELD": "avg_temp",
+        "CELL_SIZE": 0.1,
+    }
+    knmi |= {"TIME_FIELD": "one_hour_interval", "STATION_FIELD": "station_id", **MAPS}
+    hourly = run("krigeseries", **knmi)["MEAN"]
+    assert (
+        band_names(hourly)[::48] == ["2019-01-25T00:00:00Z", "2019-01-27T00:00:00Z"] and len(band_names(hourly)) == 49
+    )
+    hours = read_raster(hourly)
+    daily = run("krigeseries", **knmi, PERIOD="day")["MEAN"]
+    assert band_names(daily) == ["2019-01-25T00:00:00Z", "2019-01-26T00:00:00Z"]
+    assert "The step 2019-01-27T00:00:00Z was skipped" in run.log and "too few readings" in run.log
+    assert np.median(np.abs(read_raster(daily)[0] - hours[:24].mean(axis=0))) < 0.15
+
+
+def test_maps_stations_and_netcdf_with_a_bad_step(run):
+    results = run(
+        "krigeseries", **series(run, thin_day=2), START="2020-01-02", END="2020-01-07", NETCDF="s.nc", STATIONS="s.gpkg"
+    )
+    assert (results["MAPPED_STEPS"], results["SKIPPED_STEPS"]) == (
+        5,
+        1,
+    ) and "2020-01-03T00:00:00Z was skipped" in run.log
+    maps, centres = read_raster(results["MEAN"]), cell_centres(results["MEAN"])
+    assert max(np.std(band.ravel() - weather(centres, day)) for band, day in zip(maps, (1, 3, 4, 5, 6))) < 0.5
+    stations = read_vector(results["STATIONS"])
+    odd = np.array([int(name[1:]) % 2 for name in stations["station"][15:]], dtype=bool)
+    assert (
+        stations["bias"][15:][odd].mean() - stations["bias"][15:][~odd].mean() > 0.6 and not stations["bias"][:15].any()
+    )
+
+    netcdf = gdal.Open(f'NETCDF:"{results["NETCDF"]}":mean')
+    np.testing.assert_array_equal(read_raster(netcdf.GetDescription()), maps)
+    np.testing.assert_allclose(netcdf.GetGeoTransform(), gdal.Open(results["MEAN"]).GetGeoTransform(), atol=1e-9)
+    assert (
+        netcdf.GetMetadataItem("time#units").startswith("seconds since 1970") and netcdf.GetSpatialRef().IsGeographic()
+    )
+    assert float(netcdf.GetRasterBand(1).GetMetadataItem("NETCDF_DIM_time")) == 1577923200
+
+
+def test_the_temporal_controller_turns_the_bands(run, qgis_canvas):
+    animator, brightness = Animator(qgis_canvas), []
+    raster = QgsProject.instance().addMapLayer(QgsRasterLayer(run("krigeseries", **series(run))["MEAN"]))
+    for day in (1, 4, 8):
+        start = QDateTime.fromString(f"2020-01-0{day}T00:00:00Z", Qt.DateFormat.ISODate)
+        qgis_canvas.setTemporalRange(QgsDateTimeRange(start, start.addDays(1), True, False))
+        settings = qgis_canvas.mapSettings()
+        settings = type(settings)(settings)
+        settings.setLayers([raster])
+        settings.setDestinationCrs(raster.crs())
+        settings.setExtent(raster.extent())
+        job = QgsMapRendererSequentialJob(settings)
+        job.start()
+        job.waitForFinished()
+        brightness.append(job.renderedImage().pixelColor(job.renderedImage().rect().center()).green())
+    animator.stop()
+    qgis_canvas.setTemporalRange(QgsDateTimeRange(QDateTime(), QDateTime()))
+    assert brightness[0] < brightness[1] < brightness[2]
+
+
+def test_a_background_with_a_band_per_step(run):
+    parameters = series(run, days=4)
+    centres = cell_centres(run("krigeseries", **parameters)["MEAN"])
+    truth = np.array([weather(centres, day) for day in range(4)])
+    alone = np.std(read_raster(run.folder / "mean.tif").reshape(4, -1) - truth)
+    background = run.raster("model.tif", lambda positions: [1 + 0.9 * weather(positions, day) for day in range(4)])
+    assert (
+        np.std(read_raster(run("krigeseries", **parameters, BACKGROUND=background)["MEAN"]).reshape(4, -1) - truth)
+        < 0.6 * alone
+    )
+    with pytest.raises(QgsProcessingException, match="has 4 bands, but there are 3 time steps"):
+        run("krigeseries", **parameters, BACKGROUND=background, END="2020-01-03")
+
+
+def test_an_interrupted_run_resumes(run):
+    parameters, feedback = series(run), Feedback()
+    expected = read_raster(run("krigeseries", **parameters | {"MEAN": "whole.tif"})["MEAN"])
+    feedback.progressChanged.connect(lambda done: feedback.cancel() if done > 50 else None)
+    assert not run("krigeseries", feedback, **parameters) and not (run.folder / "mean.tif").exists()
+    np.testing.assert_array_equal(read_raster(run("krigeseries", **parameters)["MEAN"]), expected)
+    assert "Resuming: 4 steps" in run.log and not (run.folder / "mean.tif.steps").exists()
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    """A real scheduler and two workers, on loopback."""
+    from distributed import Client
+
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    address, quiet = (
+        f"tcp://127.0.0.1:{port}",
+        ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"],
+    )
+    scheduler = ["scheduler", "--port", str(port), *quiet]
+    worker = ["worker", address, "--no-nanny", "--nthreads", "1", "--local-directory", str(tmp_path), *quiet]
+    environment = {**os.environ, "OPENBLAS_NUM_THREADS": "1"}
+    processes = [
+        subprocess.Popen(
+            [sys.executable, "-m", "dask", *arguments], env=environment, cwd=tmp_path, stderr=subprocess.DEVNULL
+        )
+        for arguments in (scheduler, worker, worker)
+    ]
+    try:
+        with Client(address, timeout=60) as client:
+            client.wait_for_workers(2, timeout=60)
+        yield address, processes[1:]
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+
+
+def test_dask_gives_the_local_result_though_a_worker_is_killed(run, cluster):
+    (address, workers), parameters, feedback = cluster, series(run, days=24), Feedback()
+    expected = [read_raster(path) for path in map(run("krigeseries", **parameters).get, MAPS)]
+    feedback.progressChanged.connect(lambda done: workers[0].kill() if done > 35 else None)
+    results = run("krigeseries", feedback, **parameters, SCHEDULER=address)
+    assert workers[0].wait(5) != 0 and workers[1].poll() is None
+    np.testing.assert_allclose([read_raster(results[name]) for name in MAPS], expected, rtol=1e-6)
+
+
+def test_without_dask_the_address_gets_an_explanation(run, monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    with pytest.raises(QgsProcessingException, match="dask.distributed is not installed"):
+        run("krigeseries", **series(run), SCHEDULER="tcp://127.0.0.1:1")
