@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from typing import Any
 
 from qgis.PyQt.QtGui import QIcon
@@ -56,3 +57,7 @@ class Plugin:
             self.action.deleteLater()
         self.action = self.dialog = self._animator = None
         provider.unregister()
+        # QGIS forgets the modules that it saw being imported by name, and misses those from `from . import x`.
+        # Left behind, they would be mixed with a newer version's.
+        for name in [name for name in sys.modules if name.startswith(__name__.split(".")[0] + ".")]:
+            __import__(name, fromlist=["__name__"])

@@ -4,6 +4,11 @@ from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+from qgis.core import QgsMapLayer, QgsProcessingContext, QgsProject
+from qgis.PyQt import sip
+
+import kriging_le
+from qgis_helpers import Runner
 
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
 
@@ -25,25 +30,26 @@ def data():
 
 @pytest.fixture(scope="session")
 def provider(qgis_app, qgis_processing):
-    import kriging_le
-
     yield kriging_le.register_provider()
-    gc.collect()  # a layer that outlives QGIS crashes Python's exit
+    # A layer that outlives QGIS crashes Python's exit, and Processing never frees the frames of a failed run.
+    for item in gc.get_objects():
+        if (
+            issubclass(type(item), (QgsMapLayer, QgsProcessingContext))
+            and not sip.isdeleted(item)
+            and sip.ispyowned(item)
+        ):
+            sip.delete(item)
 
 
 @pytest.fixture
 def run(provider, tmp_path):
     """Runs one of our algorithms. Outputs given as bare file names go to the test's folder."""
-    from qgis_helpers import Runner
-
     return Runner(tmp_path)
 
 
 @pytest.fixture(scope="session")
 def sample(provider, tmp_path_factory):
     """The parameters of a fit to the synthetic sample."""
-    from qgis_helpers import Runner
-
     files = Runner(tmp_path_factory.mktemp("sample"))("sampledata", OUTPUT="data", LOAD=False)
     parties = ("FIRST_PARTY", "SECOND_PARTY", "THIRD_PARTY")
     fields = {f"{party}_FIELD": "temperature" for party in parties}
@@ -56,15 +62,11 @@ def sample(provider, tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def sample_model(sample, tmp_path_factory):
-    from qgis_helpers import Runner
-
     model = Runner(tmp_path_factory.mktemp("model"))("fit", **sample, MODEL="model.json")["MODEL"]
     return {"MODEL": model, "COVARIATES": sample["COVARIATES"]}
 
 
 @pytest.fixture(autouse=True)
 def _empty_project():
-    from qgis.core import QgsProject
-
     yield
     QgsProject.instance().clear()

@@ -42,7 +42,7 @@ class KrigingDialog(QDialog):
         self._canvas, self._algorithm = iface.mapCanvas(), provider.register().algorithm("krige").create()
         self.task: Task | None = None
         self._report = ""
-        self.form, self.outcome, self.tabs = Form(self._algorithm, self._canvas), QTextBrowser(), QTabWidget()
+        self.form, self.outcome, self.tabs = Form(self._algorithm, self._canvas, self), QTextBrowser(), QTabWidget()
         self.status, self.bar = QLabel(), QProgressBar()
         self._lay_out()
 
@@ -93,7 +93,7 @@ class KrigingDialog(QDialog):
         for button in self.findChildren(QPushButton):
             button.setAutoDefault(False)
         self.run_button.setDefault(True)
-        self.resize(700, 660)
+        self.resize(760, 630)
 
     @property
     def busy(self) -> bool:
@@ -167,6 +167,7 @@ class KrigingDialog(QDialog):
         }
         self.form.restore({**state, "COVARIATES": [task.layers[name].id() for name in ("ELEVATION", "URBAN_DENSITY")]})
         self.tabs.setCurrentIndex(0)
+        self.run_button.setFocus()
         elevation = task.layers["ELEVATION"]
         self._canvas.setExtent(self._canvas.mapSettings().layerExtentToOutputExtent(elevation, elevation.extent()))
         self._canvas.refresh()

@@ -22,7 +22,20 @@ from qgis.gui import (
     QgsProcessingParameterWidgetContext,
 )
 from qgis.PyQt.QtCore import pyqtSignal
-from qgis.PyQt.QtWidgets import QCheckBox, QFormLayout, QGridLayout, QGroupBox, QLabel, QVBoxLayout, QWidget
+from qgis.PyQt.QtWidgets import (
+    QBoxLayout,
+    QCheckBox,
+    QComboBox,
+    QDialog,
+    QFormLayout,
+    QGridLayout,
+    QGroupBox,
+    QHBoxLayout,
+    QLabel,
+    QToolButton,
+    QVBoxLayout,
+    QWidget,
+)
 
 from ..layers.sources import plain
 from ..processing.fit_parameters import PARTIES
@@ -61,8 +74,9 @@ def _storable(value: Any) -> Any:
 class Form(QWidget):
     changed = pyqtSignal()
 
-    def __init__(self, algorithm: QgsProcessingAlgorithm, canvas: QgsMapCanvas) -> None:
+    def __init__(self, algorithm: QgsProcessingAlgorithm, canvas: QgsMapCanvas, dialog: QDialog) -> None:
         super().__init__()
+        self._dialog = dialog
         self._algorithm, self._contexts, self._widget_context = (
             algorithm,
             _Contexts(),
@@ -80,8 +94,10 @@ class Form(QWidget):
         rasters = self._section(QGroupBox(tr("Rasters (optional)")), layout)
         rasters.addRow(tr("Co&variates"), self.covariates)
         self._add(rasters, "BACKGROUND")
-        self._add(self._section(QGroupBox(tr("Grid (optional)")), layout), "MASK", "EXTENT", "CELL_SIZE")
-        self._add(self._section(QGroupBox(tr("Outputs")), layout), "MEAN", "UNCERTAINTY", "REPORT")
+        side_by_side = QHBoxLayout()
+        layout.addLayout(side_by_side)
+        self._add(self._section(QGroupBox(tr("Grid (optional)")), side_by_side), "MASK", "EXTENT", "CELL_SIZE")
+        self._add(self._section(QGroupBox(tr("Outputs")), side_by_side), "MEAN", "UNCERTAINTY", "REPORT")
         self.advanced = QgsCollapsibleGroupBoxBasic(tr("Advanced"))
         shown = {*self.wrappers, "COVARIATES", *(name for row in self.rows for name in row.values())}
         self._add(
@@ -111,7 +127,7 @@ class Form(QWidget):
         return box
 
     @staticmethod
-    def _section(box: QGroupBox, layout: QVBoxLayout) -> QFormLayout:
+    def _section(box: QGroupBox, layout: QBoxLayout) -> QFormLayout:
         layout.addWidget(box)
         form = QFormLayout(box)
         form.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
@@ -133,6 +149,13 @@ class Form(QWidget):
             # Results always load, so "Open output file after running" has no use here.
             for box in widget.findChildren(QCheckBox) if definition.isDestination() else ():
                 box.hide()
+            # Nor have iterating over features and the geometry checks, the first two buttons.
+            for button in widget.findChildren(QToolButton)[:2] if definition.type() == "source" else ():
+                button.hide()
+            for combo in widget.findChildren(QComboBox):
+                combo.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+                combo.setMinimumContentsLength(10)
+            wrapper.setDialog(self._dialog)
             form.addRow("" if definition.type() == "boolean" else definition.description(), widget)
             wrapper.widgetValueHasChanged.connect(self.changed)
             self.wrappers[name] = wrapper

@@ -1,4 +1,7 @@
-"""Short ways to declare QGIS's standard parameter types, each with its help."""
+"""Short ways to declare QGIS's standard parameter types, each with its help.
+
+Whatever has a default is optional, so that a stored Processing model stays valid when a release adds a parameter.
+"""
 
 from __future__ import annotations
 
@@ -81,7 +84,7 @@ def number(
     whole: bool = False,
 ) -> Parameter:
     kind = QgsProcessingParameterNumber.Type.Integer if whole else QgsProcessingParameterNumber.Type.Double
-    parameter = QgsProcessingParameterNumber(name, label, kind, default, optional=default is None)
+    parameter = QgsProcessingParameterNumber(name, label, kind, default, optional=True)
     if low is not None:
         parameter.setMinimum(low)
     if high is not None:
@@ -90,12 +93,12 @@ def number(
 
 
 def flag(name: str, label: str, help_text: str, default: bool) -> Parameter:
-    return _helped(QgsProcessingParameterBoolean(name, label, default), help_text)
+    return _helped(QgsProcessingParameterBoolean(name, label, default, True), help_text)
 
 
 def choice(name: str, label: str, help_text: str, options: Sequence[str]) -> Parameter:
     """The first option is the default. Models store the option's text, so it is not translated."""
-    return _helped(QgsProcessingParameterEnum(name, label, list(options), False, options[0], False, True), help_text)
+    return _helped(QgsProcessingParameterEnum(name, label, list(options), False, options[0], True, True), help_text)
 
 
 def crs(name: str, label: str, help_text: str) -> Parameter:

@@ -1,0 +1,20 @@
+#!/usr/bin/env bash
+# Take the manual's screenshots in desktop QGIS, on a 1366 × 768 screen. Usage: screenshots.sh FOLDER [THEME]
+set -euo pipefail
+root=$(cd "$(dirname "$0")/.." && pwd)
+"$root/scripts/apt-install.sh" openbox
+scratch=$(mktemp -d)
+trap 'rm -r "$scratch"' EXIT
+profile=$scratch/profiles/default
+mkdir -p "$1" "$profile/python/plugins" "$profile/QGIS"
+ln -s "$root" "$profile/python/plugins/kriging_le"
+cat > "$profile/QGIS/QGIS3.ini" <<INI
+[PythonPlugins]
+kriging_le=true
+[core]
+NewsFeed\\httpsfeedqgisorg\\disabled=true
+[UI]
+UITheme=${2:-default}
+INI
+SCREENSHOTS=$(cd "$1" && pwd) QT_QPA_PLATFORM=xcb xvfb-run --auto-servernum --server-args "-screen 0 1366x768x24" \
+  bash -c 'openbox & qgis --nologo --noversioncheck --profiles-path "$0" --code "$1"' "$scratch" "$root/scripts/screenshots.py"
