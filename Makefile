@@ -8,11 +8,12 @@ export QT_QPA_PLATFORM ?= offscreen
 test: lint
 	$(VENV)/bin/pytest -q
 
+# Of flake8-qgis, the advice against passing iface and the experimental rules are left out.
 lint: tools
 	$(VENV)/bin/ruff check .
 	$(VENV)/bin/ruff format --check .
 	scripts/typecheck.sh $(VENV)
-	$(VENV)/bin/flake8 --select=QGS __init__.py engine plugin
+	$(VENV)/bin/flake8 --select=QGS --extend-ignore=QGS105,QGS2 __init__.py engine plugin
 	$(VENV)/bin/bandit --quiet --recursive __init__.py engine plugin
 
 demo: runtime

@@ -10,7 +10,7 @@ import numpy as np
 
 from .errors import InputError
 
-Array = Any  # a numpy array; numpy 1.20 has no usable type for one
+Array = Any  # a numpy array, or None where that is the default; numpy 1.20 has no usable type for one
 
 
 def _rows(column: Array | None, rows: Array) -> Array | None:
@@ -37,10 +37,10 @@ class Sites:
     positions: Array
     geographic: bool = False
     covariates: Mapping[str, Array] = field(default_factory=dict)
-    background: Array | None = None
-    height: Array | None = None
-    time: Array | None = None
-    terrain: Array | None = None
+    background: Array = None
+    height: Array = None
+    time: Array = None
+    terrain: Array = None
 
     def __post_init__(self) -> None:
         positions = np.asarray(self.positions, dtype=float)
@@ -101,8 +101,8 @@ class Stations:
     values: Array
     network: Array = None
     networks: tuple[Network, ...] = (Network("First party"),)
-    names: Array | None = None
-    error: Array | None = None
+    names: Array = None
+    error: Array = None
     bias_proxies: Mapping[str, Array] = field(default_factory=dict)
     noise_proxies: Mapping[str, Array] = field(default_factory=dict)
 

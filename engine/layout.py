@@ -10,7 +10,7 @@ import numpy as np
 from .blocks import coarse_to_fine
 from .budgets import BiasColumn, offset_column, proxy_bias_columns, proxy_noise_columns, reference_networks
 from .data import Array, Sites, Stations
-from .drift import Drift, build_drift
+from .drift import Column, Drift, build_drift
 from .errors import InputError
 from .problem import Gain, Problem
 from .settings import Settings
@@ -81,7 +81,7 @@ class Layout:
             fixed_bias=fixed_bias,
             design=np.column_stack([design, *(column.values for column in self.bias_columns)]),
             drift_count=design.shape[1],
-            spreads=tuple(column.spread for column in [*self.drift.columns, *self.bias_columns]),
+            spreads=tuple(column.spread for column in self.columns),
             has_nugget=~self.other,
             stated=self._stated_variance(),
             noise=noise,
@@ -90,8 +90,12 @@ class Layout:
         )
 
     @property
+    def columns(self) -> list[Column | BiasColumn]:
+        return [*self.drift.columns, *self.bias_columns]
+
+    @property
     def column_names(self) -> list[str]:
-        return [column.name for column in [*self.drift.columns, *self.bias_columns]]
+        return [column.name for column in self.columns]
 
     @cached_property
     def order(self) -> Array:

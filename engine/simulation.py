@@ -23,13 +23,17 @@ _ROWS = 256
 class _Draws:
     """Realisations of one member's error."""
 
-    def __init__(self, predictor: Predictor, count: int, random: np.random.Generator) -> None:
-        self._predictor, self._random, self._count = predictor, random, count
+    def __init__(self, predictor: Predictor, count: int, generator: np.random.Generator) -> None:
+        self._predictor, self._random, self._count = predictor, generator, count
         values, problem = predictor.values, predictor.problem
         parts = [
             (
                 waves(
-                    [f for f in factors if isinstance(f, Factor)], values, problem.coordinates.shape[1], _WAVES, random
+                    [f for f in factors if isinstance(f, Factor)],
+                    values,
+                    problem.coordinates.shape[1],
+                    _WAVES,
+                    generator,
                 ),
                 values[sill],
             )
@@ -38,9 +42,9 @@ class _Draws:
         self._frequencies = np.vstack([np.zeros((1, problem.coordinates.shape[1])), *(own for (own, _), _ in parts)])
         self._amplitudes = np.sqrt(np.concatenate([[0.0], *(sill * shares for (_, shares), sill in parts)]))
         self._weights = self._new_weights()
-        self._coefficients = random.normal(size=(problem.design.shape[1], count))
+        self._coefficients = generator.normal(size=(problem.design.shape[1], count))
         self._own_weights: dict[tuple[str, float], Array] = {}
-        self._noise = random.standard_normal((len(problem), count), dtype=np.float32)
+        self._noise = generator.standard_normal((len(problem), count), dtype=np.float32)
         self._solved = lru_cache(maxsize=64)(self._solve)
 
     def _new_weights(self) -> Array:
@@ -114,10 +118,10 @@ class Simulation:
 
     def __init__(self, model: Model, count: int, seed: int = 0) -> None:
         self._model, self._count = model, count
-        random = np.random.default_rng(seed)
+        generator = np.random.default_rng(seed)
         # Each realisation follows one kernel, and each kernel gets its share of them.
-        member = np.searchsorted(np.cumsum(model.weights), (np.arange(count) + random.random()) / count)
-        member = random.permutation(np.minimum(member, len(model.weights) - 1))
+        member = np.searchsorted(np.cumsum(model.weights), (np.arange(count) + generator.random()) / count)
+        member = generator.permutation(np.minimum(member, len(model.weights) - 1))
         self._draws = [
             (
                 member == index,

@@ -41,7 +41,7 @@ def pack(array: Array | None) -> Any:
     return {"shape": array.shape, "float64": base64.b64encode(array.astype("<f8").tobytes()).decode("ascii")}
 
 
-def unpack(packed: Any) -> Array | None:
+def unpack(packed: Any) -> Array:
     if packed is None:
         return None
     if isinstance(packed, list):

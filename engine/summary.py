@@ -66,7 +66,7 @@ def station_table(model: Model) -> StationTable:
     )
 
     gains, pivots = _gains(model)
-    coefficients = sum(weight * m.coefficients.mean for weight, m in zip(model.weights, model.fitted.members))
+    coefficients: Array = sum(weight * m.coefficients.mean for weight, m in zip(model.weights, model.fitted.members))
     offset = problem.fixed_bias + product(problem.design[:, problem.drift_count :], coefficients[problem.drift_count :])
     level = np.where(np.isfinite(field), field, problem.values - offset)
     change = pivots + gains * (level + offset - pivots) - level
@@ -142,7 +142,7 @@ def _effects(model: Model) -> dict[str, Estimate]:
         else 1.0
     )
     stretch = float(1 / layout.transform.slope(typical))
-    for index, column in enumerate([*layout.drift.columns, *layout.bias_columns]):
+    for index, column in enumerate(layout.columns):
         if column.name != "constant" and not column.name.startswith("bias:") and model.problem.design[:, index].any():
             value, spread = _coefficients(model, np.eye(len(layout.column_names))[index] / column.unit)
             is_reading = layout.drift.follows in getattr(column, "inputs", ())  # transformed like the readings

@@ -42,8 +42,8 @@ def even(count: int, seed: int) -> Array:
 
 def waves(seed: int, length_km: float, count: int = 60) -> Field:
     """A smooth random field of unit variance."""
-    random = np.random.default_rng(seed)
-    frequencies, phases = random.normal(size=(count, 2)) / length_km, random.uniform(0, 2 * np.pi, count)
+    generator = np.random.default_rng(seed)
+    frequencies, phases = generator.normal(size=(count, 2)) / length_km, generator.uniform(0, 2 * np.pi, count)
 
     def field(positions: Array) -> Array:
         x, y = kilometres(positions).T
@@ -84,14 +84,16 @@ class Region:
 
     def positions(self) -> tuple[Array, Array]:
         """Of the even, the roadside and the town stations, with each one's network."""
-        random, towns = np.random.default_rng(self.seed), self.towns
+        generator, towns = np.random.default_rng(self.seed), self.towns
         apart = np.linalg.norm(kilometres(towns)[:, None] - kilometres(towns), axis=2)
         roads = np.array(sorted({tuple(sorted((a, b))) for a in range(len(towns)) for b in apart[a].argsort()[1:5]}))
         lengths = apart[roads[:, 0], roads[:, 1]]
-        start, end = towns[roads[random.choice(len(roads), COUNTS[1], p=lengths / lengths.sum())].T]
-        roadside = start + random.random((COUNTS[1], 1)) * (end - start) + random.normal(0, 0.004, (COUNTS[1], 2))
-        homes = random.choice(len(towns), COUNTS[2], p=self.town_sizes / self.town_sizes.sum())
-        crowd = towns[homes] + random.normal(size=(COUNTS[2], 2)) * 1.3 * self.town_sizes[homes, None] / _KM_PER_DEGREE
+        start, end = towns[roads[generator.choice(len(roads), COUNTS[1], p=lengths / lengths.sum())].T]
+        roadside = start + generator.random((COUNTS[1], 1)) * (end - start) + generator.normal(0, 0.004, (COUNTS[1], 2))
+        homes = generator.choice(len(towns), COUNTS[2], p=self.town_sizes / self.town_sizes.sum())
+        crowd = (
+            towns[homes] + generator.normal(size=(COUNTS[2], 2)) * 1.3 * self.town_sizes[homes, None] / _KM_PER_DEGREE
+        )
         # Fold those that fell outside back in.
         inside = _CORNER + _SIZE - np.abs(_SIZE - np.abs(np.vstack([roadside, crowd]) - _CORNER))
         return np.vstack([even(COUNTS[0], self.seed), inside]), np.repeat([0, 1, 2], COUNTS)

@@ -12,6 +12,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy import linalg, ndimage
+from scipy.spatial import cKDTree
 
 from .data import Array, Sites
 from .linalg import product
@@ -67,14 +68,13 @@ def _unwrapped(longitudes: Array, near: float) -> Array:
     return near + (longitudes - near + 180) % 360 - 180
 
 
-def farthest_points(points: Array, count: int) -> Array:
-    """The rows of up to `count` points, each as far as possible from those before it."""
-    distance = ((points - points.mean(axis=0)) ** 2).sum(axis=1)
+def farthest_points(points: Array, count: int, taken: Array | None = None) -> Array:
+    """The rows of up to `count` points, each as far as possible from those before it and from any `taken` places."""
+    distance = cKDTree(points.mean(axis=0)[None] if taken is None else taken).query(points)[0] + 1e-300
     rows: list[int] = []
-    while len(rows) < count and (not rows or distance.max() > 0):
+    while len(rows) < count and distance.max() > 0:
         rows.append(int(distance.argmax()))
-        to_new = ((points - points[rows[-1]]) ** 2).sum(axis=1)
-        distance = np.minimum(distance, to_new) if len(rows) > 1 else to_new
+        distance = np.minimum(distance, np.linalg.norm(points - points[rows[-1]], axis=1))
     return np.array(rows)
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 from scipy import linalg, special
@@ -159,7 +160,7 @@ def _benefits(model: Model, rows: Array, progress: Progress) -> tuple[Benefit, .
     for index, choice in enumerate(choices if others else []):
         chosen = reference | np.isin(party, choice)
         absent = {stations.networks[i].name for i in set(stations.network[~chosen]) - set(stations.network[chosen])}
-        kept = {
+        kept: dict[str, Any] = {
             role: {
                 n: v
                 for n, v in getattr(model.settings, role).items()

@@ -99,8 +99,8 @@ def fit_curve(empirical: Empirical, family: str, robust: bool = False) -> Curve:
     weights = np.sqrt(empirical.pairs / empirical.pairs.sum())
 
     def curve(vector: Array, misfit: float = 0.0) -> Curve:
-        nugget, sill, length, smoothness = vector[0], *np.exp(vector[1:]).tolist()
-        return Curve(family, float(nugget * level), sill * level, length * reach, smoothness, misfit)
+        sill, length, smoothness = np.exp(vector[1:]).tolist()
+        return Curve(family, float(vector[0] * level), sill * level, length * reach, smoothness, misfit)
 
     def errors(vector: Array) -> Array:
         return weights * (observed / np.maximum(curve(vector)(empirical.distance), 1e-9 * level) - 1)

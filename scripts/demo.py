@@ -39,7 +39,7 @@ def main(folder: Path) -> None:
 
     folder.mkdir(parents=True, exist_ok=True)
     sample = run("krigingle:sampledata", {"OUTPUT": str(folder)})
-    parameters = {"COVARIATES": [sample["ELEVATION"], sample["URBAN_DENSITY"]]}
+    parameters: dict[str, Any] = {"COVARIATES": [sample["ELEVATION"], sample["URBAN_DENSITY"]]}
     for party in ("FIRST_PARTY", "SECOND_PARTY", "THIRD_PARTY"):
         parameters |= {party: sample[party], f"{party}_FIELD": "temperature"}
     files = {

@@ -68,7 +68,7 @@ def batch() -> None:
     panel.addRow()
     outputs = [QgsProcessingUtils.generateTempFilename(f"mean{row}.tif") for row in range(2)]
     for row, name in enumerate(("synthetic official stations", "synthetic roadside stations")):
-        wrappers = {wrapper.parameterDefinition().name(): wrapper for wrapper in panel.wrappers[row]}
+        wrappers = {wrapper.parameterDefinition().name(): wrapper for wrapper in panel.wrappers[row] if wrapper}
         wrappers["FIRST_PARTY"].setParameterValue(QgsProject.instance().mapLayersByName(name)[0], context)
         wrappers["FIRST_PARTY_FIELD"].setParameterValue("temperature", context)
         panel.tblParameters.cellWidget(row + 1, panel.parameter_to_column["MEAN"]).setValue(outputs[row])

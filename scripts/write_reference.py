@@ -43,13 +43,15 @@ def _row(definition: Any) -> str:
 def reference(provider: Any) -> str:
     from kriging_le.plugin.processing.algorithms import ALGORITHMS
 
-    parts, first_seen = [_INTRODUCTION], {}
+    parts = [_INTRODUCTION]
+    first_seen: dict[str, str] = {}
     for algorithm in (provider.algorithm(kind.ID) for kind in ALGORITHMS):
         parts += [
             f"## {algorithm.name()}\n",
             f"**{algorithm.displayName()}.** " + algorithm.about().replace("\n", "\n\n") + "\n",
         ]
-        rows, shared = [], {}
+        rows = []
+        shared: dict[str, list[str]] = {}
         for definition in algorithm.parameterDefinitions():
             owner = first_seen.setdefault(_row(definition), algorithm.name())
             if owner == algorithm.name():

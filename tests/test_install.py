@@ -168,7 +168,8 @@ sys.path.append(application.pkgDataPath() + "/python/plugins")
 import kriging_le, processing
 kriging_le.register_provider()
 sample = processing.run("krigingle:sampledata", {"OUTPUT": "sample"})
-parameters = {"FIRST_PARTY": sample["FIRST_PARTY"], "FIRST_PARTY_FIELD": "temperature", "MEAN": "mean.tif", "REPORT": "report.html"}
+parameters = {"FIRST_PARTY": sample["FIRST_PARTY"], "FIRST_PARTY_FIELD": "temperature"}
+parameters.update(MEAN="mean.tif", REPORT="report.html")
 print(processing.run("krigingle:krige", parameters)["RMSE"], flush=True)
 os._exit(0)
 """

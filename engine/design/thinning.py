@@ -52,12 +52,13 @@ class _Losses:
 
 def thin_stations(objective: Objective, progress: Progress = silent) -> Thinning:
     kernels, stations = [_Losses(view) for view in objective.views], objective.views[0].patch.stations
-    alone, gone = sum(kernel.loss() for kernel in kernels), np.zeros(len(stations), dtype=bool)
-    order, losses = [], []
+    alone, gone = np.sum([kernel.loss() for kernel in kernels], axis=0), np.zeros(len(stations), dtype=bool)
+    order: list[int] = []
+    losses: list[float] = []
     while not gone.all():
         progress(gone.mean())
         remaining = np.flatnonzero(~gone)
-        loss = sum(kernel.loss() for kernel in kernels)[remaining]
+        loss = np.sum([kernel.loss() for kernel in kernels], axis=0)[remaining]
         order.append(remaining[loss.argmin()])
         losses.append(np.inf if losses and losses[-1] == np.inf else loss.min())
         gone[order[-1]] = True

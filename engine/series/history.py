@@ -26,7 +26,7 @@ class Record:
 
 @dataclass(frozen=True, eq=False)
 class History:
-    """By identity. A station reads `offset + slope · (field − level)` above its network, with `noise` times its variance."""
+    """By identity. A station reads offset + slope · (field − level) above its network; `noise` scales variance."""
 
     offset: Array
     slope: Array

@@ -46,7 +46,7 @@ def map_step(
 class Workers:
     """Maps steps in order, a few ahead of the one that is being waited for."""
 
-    def __init__(self, submit: Callable[[Step, Array], Any], ahead: int, wait: Callable[[Any], None]) -> None:
+    def __init__(self, submit: Callable[[Step, Array], Any], ahead: int, wait: Callable[[Any], object]) -> None:
         self._submit, self._ahead, self._wait = submit, ahead, wait
 
     def run(self, jobs: Iterator[tuple[Step, Array]], progress: Progress) -> Iterator[StepMap]:

@@ -13,7 +13,8 @@ def describe(summary: dict[str, Any]) -> str:
     """Rich text for a `SUMMARY` output."""
     error = tr("Cross-validated error: {rmse}", rmse=figure(summary["rmse"]))
     meaning = tr(
-        "This is how far off the map was at each official station when that station was left out. {share:.0%} of them fell within their 95% interval.",
+        "This is how far off the map was at each official station when that station was left out. {share:.0%} of them "
+        "fell within their 95% interval.",
         share=summary["coverage"] or 0.0,
     )
     rows = [

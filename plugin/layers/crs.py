@@ -10,7 +10,7 @@ import struct
 
 import numpy as np
 from qgis.core import (
-    QgsCoordinateReferenceSystem,
+    QgsCoordinateReferenceSystem as Crs,
     QgsCoordinateTransform,
     QgsCoordinateTransformContext,
     QgsCsException,
@@ -21,7 +21,6 @@ from qgis.core import (
 from ...engine.data import Array, Sites
 from ...engine.space import metres
 
-Crs = QgsCoordinateReferenceSystem
 _LINE_HEADER = struct.Struct("<BII")
 _CHUNK = 65_536
 _MOST_DISTORTION = 0.01
@@ -65,7 +64,7 @@ class Projector:
         if source == target:
             return positions
         moved, transform = np.full(positions.shape, np.nan), self.transform(source, target)
-        known = np.flatnonzero(np.isfinite(positions).all(axis=1)) if transform.isValid() else []
+        known: Array = np.flatnonzero(np.isfinite(positions).all(axis=1)) if transform.isValid() else []
         pending = [known[start : start + _CHUNK] for start in range(0, len(known), _CHUNK)]
         while pending:
             rows = pending.pop()
@@ -80,7 +79,7 @@ class Projector:
         return moved
 
     def working_crs(self, positions: Array, crs: Crs) -> Crs:
-        """The stations' own CRS if its units are true metres there, or it is a local one; else longitude and latitude."""
+        """The stations' own CRS if it is in true metres there, or is a local one; else longitude and latitude."""
         if crs.isGeographic():
             return wgs84()
         sample = positions[:: max(len(positions) // 200, 1)]

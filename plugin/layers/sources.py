@@ -109,6 +109,8 @@ class Source:
         request: QgsFeatureRequest | None = None,
         default_crs: Crs | None = None,
     ) -> None:
+        self.path: Path | None
+        self._features: Any
         self._request, self._default_crs = request or QgsFeatureRequest(), default_crs or Crs()
         if isinstance(origin, Path):
             self.name, self.path, self._text_file = origin.stem, origin, True
@@ -117,7 +119,7 @@ class Source:
             self.name, self.path = origin.name(), file_of(origin)
             self.crs, self.wkb_type, self._fields = origin.crs(), origin.wkbType(), origin.fields()
             self._features, self._count = QgsVectorLayerFeatureSource(origin), origin.featureCount()
-            # QGIS guesses less well at a text file's layout, so the file is read afresh unless the layer adds something.
+            # QGIS guesses less well at a text file's layout, so it is read afresh unless the layer adds to it.
             adds = request is not None or origin.subsetString() or origin.isModified()
             adds = adds or self._fields.count() != origin.dataProvider().fields().count()
             self._text_file = not (origin.isSpatial() or adds) and is_text_table(self.path)

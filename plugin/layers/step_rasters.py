@@ -50,7 +50,8 @@ class StepBackground:
         elif count not in (1, len(steps)):
             raise InputError(
                 tr(
-                    "The background '{name}' has {count} bands, but there are {steps} time steps. Give it one band, one "
+                    "The background '{name}' has {count} bands, but there are {steps} time steps. Give it one band, "
+                    "one "
                     "for each step, or name its bands by time.",
                     name=raster.name,
                     count=count,

@@ -16,8 +16,7 @@ from ...engine import Model
 from ...engine.data import Array, Sites
 from ...engine.errors import InputError
 from ...engine.progress import Progress, silent
-from ...engine.radial import COVARIATES as RADIAL
-from ...engine.radial import radial_covariates
+from ...engine.radial import COVARIATES as RADIAL, radial_covariates
 from ...engine.storage import pack, unpack
 from ...engine.terrain import Relief, Terrain
 from ..text import tr

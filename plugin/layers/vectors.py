@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -37,7 +38,7 @@ def point(position: Sequence[float]) -> QgsGeometry | None:
 def cells(column: Array) -> list[Any]:
     """Plain values, with None for NaN and infinity."""
     column = np.asarray(column)
-    return np.where(np.isfinite(column), column, None).tolist() if column.dtype.kind == "f" else column.tolist()
+    return [v if math.isfinite(v) else None for v in column.tolist()] if column.dtype.kind == "f" else column.tolist()
 
 
 def fields_for(columns: dict[str, Array], after: QgsFields | None = None) -> QgsFields:

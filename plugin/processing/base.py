@@ -133,6 +133,6 @@ class Algorithm(QgsProcessingAlgorithm):
             problem = tr("There is not enough memory. Close other programs, or use fewer stations or cells.")
         finally:
             run.clean_up()
-            vars(self).clear()  # what `read` made holds files open
+            self.__dict__.clear()  # what `read` made holds files open
             RUNNING.remove(feedback)
         raise QgsProcessingException(problem)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 from ...engine import Settings, Stations, limits
 from ...engine.checks import check_size
@@ -76,6 +77,7 @@ class FitJob:
         choices = ["KERNEL", "ANISOTROPY", "BIAS", "TREND", "TRANSFORM", "SOLVER"] + (
             [] if series else ["OBJECTIVE", "SPACE_TIME"]
         )
+        chosen: dict[str, Any] = {name.lower(): given.choice(name) for name in choices}
         self.settings = Settings(
             robust=given.flag("ROBUST"),
             categorical=tuple(raster.name for raster in self.covariates if raster.categorical),
@@ -87,7 +89,7 @@ class FitJob:
             background_threshold=given.number("BACKGROUND_THRESHOLD"),
             background_doubt=given.number("BACKGROUND_DOUBT"),
             fixed=parse_fixed(given.text("FIXED")),
-            **{name.lower(): given.choice(name) for name in choices},
+            **chosen,
         )
 
     def read_layers(self, progress: Progress, most: int | None = None) -> StationReader:
@@ -132,15 +134,15 @@ class FitJob:
         family, parameters = read_parameter_file(self._parameter_file)
         kernel = family if settings.kernel == "auto" else settings.kernel
         known = applicable(parameters, stations, kernel, settings.space_time)
-        return replace(
-            settings, kernel=kernel, **{self._parameter_use: {**known, **getattr(settings, self._parameter_use)}}
-        )
+        role: dict[str, Any] = {self._parameter_use: {**known, **getattr(settings, self._parameter_use)}}
+        return replace(settings, kernel=kernel, **role)
 
 
 def describe_repair(surroundings: Surroundings) -> str:
     if surroundings.terrain is None:
         return ""
     return tr(
-        "Terrain distance: to keep the covariance valid, the climbs between stations were changed by {share:.0%} (root mean square).",
+        "Terrain distance: to keep the covariance valid, the climbs between stations were changed by {share:.0%} "
+        "(root mean square).",
         share=surroundings.terrain.repair,
     )

@@ -70,7 +70,8 @@ def model_settings() -> list[p.Parameter]:
             "NETWORK_FIELD",
             tr("Network field"),
             tr(
-                "The name of a field that splits the second and third party into networks, each with its own bias and noise."
+                "The name of a field that splits the second and third party into networks, each with its own bias and "
+                "noise."
             ),
         ),
         p.station_crs(),
@@ -81,7 +82,8 @@ def model_settings() -> list[p.Parameter]:
             "BIAS",
             tr("Kind of bias"),
             tr(
-                "offset is one constant per network, scaling one factor, as for rain gauges. auto allows an offset, a mild factor and some variation over the map."
+                "offset is one constant per network, scaling one factor, as for rain gauges. auto allows an offset, a "
+                "mild factor and some variation over the map."
             ),
             CHOICES["bias"],
         ),
@@ -136,7 +138,8 @@ def model_settings() -> list[p.Parameter]:
             tr("Fixed parameters"),
             tr(
                 "Such as: sill=0.59; range=900; nugget=0.05. Also mean, ratio, angle, smoothness, range:height, "
-                "range:time, noise:Third party and bias:Third party. Ranges are in metres, and sill and nugget are variances."
+                "range:time, noise:Third party and bias:Third party. Ranges are in metres, and sill and nugget are "
+                "variances."
             ),
         ),
         p.json_file(
@@ -160,7 +163,8 @@ def model_settings() -> list[p.Parameter]:
             "BACKGROUND_DOUBT",
             tr("Doubt about the background"),
             tr(
-                "The prior spread of its calibration, in standard deviations of the data. Near 0, the background is taken as right on average."
+                "The prior spread of its calibration, in standard deviations of the data. Near 0, the background is "
+                "taken as right on average."
             ),
             1.0,
             low=1e-6,
@@ -172,7 +176,8 @@ def model_settings() -> list[p.Parameter]:
             "TERRAIN",
             tr("Terrain distance"),
             tr(
-                "climb adds up the ups and downs along the straight line. height uses the difference in height, and is cheaper."
+                "climb adds up the ups and downs along the straight line. height uses the difference in height, and "
+                "is cheaper."
             ),
             ("climb", "height"),
         ),
@@ -212,7 +217,8 @@ def single_fit_settings() -> list[p.Parameter]:
             "OBJECTIVE",
             tr("Fitting objective"),
             tr(
-                "The likelihood, the official stations' cross-validation error, or that error together with the intervals' calibration."
+                "The likelihood, the official stations' cross-validation error, or that error together with the "
+                "intervals' calibration."
             ),
             CHOICES["objective"],
         ),

@@ -146,7 +146,7 @@ class Inputs:
         self.files += [Path(self._read("File", name))] if self.given(name) else []
         return self._noted(name, self.files[-1], str(self.files[-1])) if self.given(name) else None
 
-    def _layer(self, name: str, value: Any, kind: type) -> Any:
+    def _layer(self, name: str, value: Any, kind: Any) -> Any:
         hint = QgsProcessingUtils.LayerHint.Vector if kind is QgsVectorLayer else QgsProcessingUtils.LayerHint.Raster
         # The output of an earlier step of a model, or a layer's selection, wraps its source.
         value = getattr(value, "sink", value)

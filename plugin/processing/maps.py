@@ -222,7 +222,8 @@ def write_maps(
         if share >= 0.005:
             run.warn(
                 tr(
-                    "On {share:.0%} of the map, '{name}' is outside the range that the stations cover. Trust those cells less.",
+                    "On {share:.0%} of the map, '{name}' is outside the range that the stations cover. Trust those "
+                    "cells less.",
                     share=share,
                     name=name,
                 )

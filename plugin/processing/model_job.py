@@ -25,7 +25,8 @@ def model_parameters() -> list[p.Parameter]:
             "COVARIATES",
             tr("Covariates"),
             tr(
-                "The rasters that the model was fitted with, in any order; also its known mean, and its DEM if it uses the height difference."
+                "The rasters that the model was fitted with, in any order; also its known mean, and its DEM if it "
+                "uses the height difference."
             ),
         ),
         p.raster("BACKGROUND", tr("Background raster"), tr("Needed if the model was fitted with one.")),

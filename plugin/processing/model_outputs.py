@@ -119,4 +119,5 @@ def _preview(model: Model, surroundings: Surroundings, grid: Grid, progress: Pro
     positions = surroundings.projector.move(sites.positions, surroundings.crs, grid.crs).copy()
     if grid.crs.isGeographic():
         positions[:, 0] = box[0] - 90 + (positions[:, 0] - box[0] + 90) % 360
-    return Preview(*maps.reshape(2, grid.height, grid.width), box, grid.crs.isGeographic(), positions)
+    mean, sd = maps.reshape(2, grid.height, grid.width)
+    return Preview(mean, sd, box, grid.crs.isGeographic(), positions)

@@ -12,7 +12,7 @@ from qgis.core import (
     QgsProcessing,
     QgsProcessingParameterBoolean,
     QgsProcessingParameterCrs,
-    QgsProcessingParameterDefinition,
+    QgsProcessingParameterDefinition as Parameter,
     QgsProcessingParameterEnum,
     QgsProcessingParameterExtent,
     QgsProcessingParameterFeatureSink,
@@ -30,7 +30,6 @@ from qgis.core import (
 
 from ..text import tr
 
-Parameter = QgsProcessingParameterDefinition
 _KINDS = QgsProcessing.SourceType
 POINTS, POLYGONS, SHAPES, TABLES = (
     _KINDS.TypeVectorPoint,

@@ -42,4 +42,5 @@ def chart(description: str, draw: Callable[..., None], panels: int = 1, height: 
         canvas, image = FigureCanvasAgg(figure), io.BytesIO()
         draw(*figure.subplots(1, panels, squeeze=False)[0])
         canvas.print_png(image)
-    return f'<p><img alt="{escape(description)}" src="data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}"></p>'
+    encoded = base64.b64encode(image.getvalue()).decode()
+    return f'<p><img alt="{escape(description)}" src="data:image/png;base64,{encoded}"></p>'

@@ -44,7 +44,8 @@ def design_report(title: str, curve: Curve, columns: Mapping[str, Array], warnin
         axes.set(xlabel=curve.effort_name, ylabel=tr("Root-mean-square uncertainty"))
 
     note = tr(
-        "Gains and losses are in the weighted mean variance, at the model's fitted parameters. The first {rows} rows are shown.",
+        "Gains and losses are in the weighted mean variance, at the model's fitted parameters. The first {rows} rows "
+        "are shown.",
         rows=_ROWS,
     )
     parts = [

@@ -59,4 +59,5 @@ def page(title: str, parts: Iterable[str]) -> str:
     style = (RESOURCES / "report.css").read_text(encoding="utf-8")
     head = f'<meta charset="utf-8"><meta name="viewport" content="width=device-width"><title>{escape(title)}</title>'
     body = "\n".join(filter(None, parts))
-    return f"<!DOCTYPE html>\n<html><head>{head}<style>{style}</style></head>\n<body><h1>{escape(title)}</h1>\n{body}</body></html>\n"
+    start = f"<!DOCTYPE html>\n<html><head>{head}<style>{style}</style></head>"
+    return f"{start}\n<body><h1>{escape(title)}</h1>\n{body}</body></html>\n"

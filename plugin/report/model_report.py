@@ -32,7 +32,8 @@ def _networks(summary: Summary) -> list[str]:
         [n.name, n.count, interval(n.bias), interval(n.noise), interval(n.gain), n.flagged] for n in summary.networks
     ]
     note = tr(
-        "With 95% intervals, in the unit of the readings. Bias is how much higher a network reads at its typical value, "
+        "With 95% intervals, in the unit of the readings. Bias is how much higher a network reads at its typical "
+        "value, "
         "noise the standard deviation of a sound station, and gain the change in reading per unit of true change."
     )
     return [heading(tr("Bias and noise of each network")), table(header, rows), paragraph(note, "note")]
@@ -58,7 +59,8 @@ def _benefits(validation: Validation, model: Model) -> list[str]:
     rows = [[label, b.rmse, interval(b.change) if b.parties else "–"] for label, b in zip(labels, validation.benefits)]
     note = tr(
         "Leave-one-out at the reference stations. Each combination was fitted afresh, but its hyperparameters were not "
-        "refitted per fold. The 95% interval comes from resampling the stations. It cannot show a gain in places unlike "
+        "refitted per fold. The 95% interval comes from resampling the stations. It cannot show a gain in places "
+        "unlike "
         "those of the reference stations, such as towns."
     )
     return [
@@ -78,7 +80,8 @@ def _checks(validation: Validation, model: Model) -> list[str]:
         rows.append([tr("the background alone"), int(model.layout.reference.sum()), error, "–", "–", "–"])
     note = tr(
         "At the reference stations. Drift and biases were refitted in each fold. The hyperparameters were not refitted "
-        "per fold, so the errors are a little optimistic. A spatial block holds out every network in a fifth of the region."
+        "per fold, so the errors are a little optimistic. A spatial block holds out every network in a fifth of the "
+        "region."
     )
     if validation.stations < len(model.stations):
         note += " " + tr("The checks use a sample of {count:,} stations.", count=validation.stations)
@@ -93,7 +96,8 @@ def _checks(validation: Validation, model: Model) -> list[str]:
             else tr("Their covariance does not agree with the model.")
         )
         shape += " " + tr(
-            "For {count} stations held out together the Mahalanobis distance is {distance}, where about {count} is expected (p = {p:.2f}). {outcome}",
+            "For {count} stations held out together the Mahalanobis distance is {distance}, where about {count} is "
+            "expected (p = {p:.2f}). {outcome}",
             count=len(joint.errors),
             distance=figure(joint.distance),
             p=joint.p_value,
@@ -121,7 +125,8 @@ def _model(summary: Summary, validation: Validation, model: Model, provenance: P
     if front := model.fitted.front:
         chosen = next(point for point in front if point.chosen)
         text = tr(
-            "Of {count} settings on the Pareto front, the one at its knee was chosen: RMSE {rmse}, miscalibration {gap}.",
+            "Of {count} settings on the Pareto front, the one at its knee was chosen: RMSE {rmse}, miscalibration "
+            "{gap}.",
             count=len(front),
             rmse=figure(chosen.rmse),
             gap=figure(chosen.miscalibration),

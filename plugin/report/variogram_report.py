@@ -54,7 +54,8 @@ def variogram_report(title: str, analysis: Analysis, warnings: Sequence[str]) ->
 
     best = analysis.ranking[0]
     summary = tr(
-        "The {family} kernel fits best, with a range of {range} m, a sill of {sill} and a nugget of {nugget}. {points:,} points were used.",
+        "The {family} kernel fits best, with a range of {range} m, a sill of {sill} and a nugget of {nugget}. "
+        "{points:,} points were used.",
         family=TITLES[best.family],
         range=figure(best.range),
         sill=figure(best.sill),
@@ -75,7 +76,8 @@ def variogram_report(title: str, analysis: Analysis, warnings: Sequence[str]) ->
         table([tr("Kernel"), *header, tr("Smoothness"), tr("Misfit")], ranked),
         paragraph(
             tr(
-                "Weighted least squares. The free Matérn has a parameter more, so it must fit a sixth better to rank higher."
+                "Weighted least squares. The free Matérn has a parameter more, so it must fit a sixth better to rank "
+                "higher."
             ),
             "note",
         ),

@@ -57,7 +57,8 @@ def verdict(model: Model, validation: Validation, quantity: str) -> list[str]:
     scores, gaps = validation.scores["leave-one-out"], validation.scores["spatial blocks"]
     sentences = [
         tr(
-            "Expect an error of about {rmse} in the unit of {quantity}, and about {gaps} in large gaps between the stations.",
+            "Expect an error of about {rmse} in the unit of {quantity}, and about {gaps} in large gaps between the "
+            "stations.",
             rmse=figure(scores.rmse),
             quantity=quantity,
             gaps=figure(gaps.rmse),

@@ -1,8 +1,7 @@
 from dataclasses import replace
 
 import numpy as np
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from helpers import points, two_networks
 from kriging_le.engine import Settings, Sites, Stations, fit, load_model, save_model

@@ -5,8 +5,7 @@ from qgis.core import QgsProcessingOutputNumber
 from ...report import charts
 from ...report.design_report import design_report
 from ...text import tr
-from .. import maps
-from .. import parameters as p
+from .. import maps, parameters as p
 from ..base import Algorithm
 from ..design_job import PARTY_WORDS, DesignJob
 from ..inputs import Inputs

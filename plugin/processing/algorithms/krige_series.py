@@ -24,8 +24,7 @@ from ...layers.stations import StationReader
 from ...layers.step_rasters import StepBackground
 from ...layers.vectors import new_points
 from ...text import tr
-from .. import fit_parameters, maps
-from .. import parameters as p
+from .. import fit_parameters, maps, parameters as p
 from ..base import Algorithm
 from ..fit_job import FitJob
 from ..inputs import Inputs
@@ -94,7 +93,8 @@ class KrigeSeries(Algorithm):
                     "SCHEDULER",
                     tr("Dask scheduler"),
                     tr(
-                        "An address such as tcp://127.0.0.1:8786, of a cluster that you trust. Without it the steps run here."
+                        "An address such as tcp://127.0.0.1:8786, of a cluster that you trust. Without it the steps "
+                        "run here."
                     ),
                 ),
             ),

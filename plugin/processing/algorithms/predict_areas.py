@@ -12,8 +12,7 @@ from ...layers.shapes import Mask, read_shapes
 from ...layers.surroundings import Surroundings
 from ...layers.vectors import Features, cells, fields_for
 from ...text import tr
-from .. import maps
-from .. import parameters as p
+from .. import maps, parameters as p
 from ..base import Algorithm
 from ..inputs import Inputs
 from ..model_job import ModelJob, level_parameters, model_parameters
@@ -31,13 +30,9 @@ def _sites_in(polygon: QgsGeometry, grid: Grid, surroundings: Surroundings, most
         corner = np.array([grid.west, grid.north])
         start, end = np.floor((box[:2] - corner) / cell), np.ceil((box[2:] - corner) / cell)
         if (end - start).prod() < 50 * most:
-            local = Grid(
-                grid.crs,
-                *(corner + cell * [start[0], end[1]]),
-                cell,
-                *np.maximum(end - start, 1).astype(int).tolist(),
-                mask,
-            )
+            west, north = corner + cell * [start[0], end[1]]
+            width, height = np.maximum(end - start, 1).astype(int).tolist()
+            local = Grid(grid.crs, west, north, cell, width, height, mask)
             positions.append(local.centres(*np.divmod(local.inside(local.whole), local.width)[::-1]))
     # The boxes of an area's parts can overlap, and a sliver can miss every cell.
     found = np.vstack(positions)
@@ -62,7 +57,8 @@ class PredictAreas(Algorithm):
     def about(self) -> str:
         return tr(
             "Gives each polygon the mean of the field, and the standard deviation of that mean.\n"
-            "Errors partly cancel over an area, so this uncertainty is smaller than the average of the uncertainty map. "
+            "Errors partly cancel over an area, so this uncertainty is smaller than the average of the uncertainty "
+            "map. "
             "It comes from the full covariance between the area's cells. The field covered is the share of the area in "
             "which the covariates have values; the figures are for that part."
         )

@@ -35,7 +35,8 @@ class QualityControl(Algorithm):
             "position. M2: the value is not far from the crowd's at that time, after correcting for height. M3: enough "
             "of the station's time steps in that month pass. M4: it follows the crowd's median that month.\n"
             "The buddy check is separate. It compares each reading with its nearest neighbours, however far they are, "
-            "and needs only one time step. Rain is too patchy for these tests: leave broken gauges to the map's own weights."
+            "and needs only one time step. Rain is too patchy for these tests: leave broken gauges to the map's own "
+            "weights."
         )
 
     def declare(self) -> list:

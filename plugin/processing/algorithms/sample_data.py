@@ -39,7 +39,8 @@ class SampleData(Algorithm):
             "temperature: a region the size of the Netherlands with 35 even, 319 roadside and 409 town-clustered "
             "stations, elevation and urban density. The roadside stations read 3.22 too low with a noise of 0.57, and "
             "the town ones 2.46 too low with a noise of 1.62.\n"
-            "storm: peak gusts at 120 stations, and a weather model of them that has the track displaced and levels off "
+            "storm: peak gusts at 120 stations, and a weather model of them that has the track displaced and levels "
+            "off "
             "at high gusts. Both sets come with the true field, to compare a map with."
         )
 
@@ -73,6 +74,7 @@ class SampleData(Algorithm):
             self._folder.mkdir(exist_ok=True)
         except OSError as error:
             raise cannot_write(self._folder, error.strerror) from error
+        rasters: list[tuple[str, str, synthetic.Field, tuple[str, ...]]]
         if self._dataset == "storm":
             storm, positions = synthetic.Storm(self._seed), synthetic.even(120, self._seed)
             self._stations(run, 1, "storm stations", "gust", positions, storm.read(positions, 0))

@@ -4,8 +4,7 @@ from ....engine import Simulation, limits
 from ....engine.errors import InputError
 from ...layers import styles
 from ...text import tr
-from .. import maps
-from .. import parameters as p
+from .. import maps, parameters as p
 from ..base import Algorithm
 from ..inputs import Inputs
 from ..model_job import ModelJob, level_parameters, model_parameters

@@ -3,8 +3,7 @@ from datetime import datetime, timezone
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from kriging_le.engine import InputError
 from kriging_le.plugin.layers.dates import parse_times

@@ -1,0 +1,208 @@
+"""What backgrounds, terrain, further axes, series and designs gain."""
+
+from __future__ import annotations
+
+import csv
+from typing import Any
+
+import numpy as np
+from osgeo import gdal
+
+import headless
+import scenes
+from common import DATA, SCRATCH, leave, scores, seconds, table
+from kriging_le.engine import Settings, Sites, load_model
+from kriging_le.engine.design.adding import add_stations
+from kriging_le.engine.design.objective import Objective
+from kriging_le.engine.space import metres
+from kriging_le.engine.terrain import farthest_points
+from kriging_le.engine.variogram import analyse_variogram
+
+
+def storms() -> None:
+    found = []
+    for seed in range(20):
+        scene = scenes.storm(seed)
+        raw = scores(scene.sites.background, 1.0, scene.truth)[0], np.nan
+        found.append([raw, scene.score(background=None), scenes.storm(seed, True).score(), scene.score()])
+    names = ("The background", "The stations alone", "The background as a covariate", "Fused")
+    table(
+        "Storm, the mean of 20 seeds",
+        ["Map", "RMSE", "Coverage"],
+        [[n, *row] for n, row in zip(names, np.mean(found, axis=0).tolist())],
+    )
+
+
+def valleys_and_updrafts() -> None:
+    found = [[scene.score(terrain=None)[0], scene.score()[0]] for scene in map(scenes.valleys, range(10))]
+    table(
+        "Valleys, the mean RMSE of 10 seeds", ["Plain distance", "Terrain distance"], [np.mean(found, axis=0).tolist()]
+    )
+    dense = np.random.default_rng(0).uniform([-200, -200, 900, 0], [200, 200, 1100, 300], (4000, 4))
+    analysis = analyse_variogram(scenes.in_cloud(dense), scenes.updraft_field(99, dense))
+    frozen = Settings(analysis.ranking[0].family, fixed={**analysis.parameters(), "nugget": 0.25**2})
+    cases: dict[str, tuple[Settings, dict[str, Any]]] = {
+        "Zero mean, fitted Gaussian kernel": (Settings("gaussian", fixed={"mean": 0.0}), {"covariates": {}}),
+        "Radial trend, frozen variogram": (frozen, {}),
+        "Radial trend, time ignored": (Settings(), {"time": None}),
+        **{
+            f"Radial trend, `{kind}`": (Settings(space_time=kind), {})
+            for kind in ("metric", "separable", "product_sum", "advected")
+        },
+    }
+    rows = (
+        [name, float(np.mean([scenes.updraft(seed).score(settings, **changes)[0] for seed in range(8)]))]
+        for name, (settings, changes) in cases.items()
+    )
+    table("Updraft, the mean of 8 seeds", ["Model", "RMSE (m/s)"], rows)
+
+
+def read_rows(path: Any) -> list[dict[str, str]]:
+    with path.open(encoding="utf-8-sig") as file:
+        return list(csv.DictReader(file))
+
+
+def write_rows(name: str, rows: list[dict[str, str]]) -> str:
+    with (SCRATCH / name).open("w", newline="") as file:
+        writer = csv.DictWriter(file, rows[0])
+        writer.writeheader()
+        writer.writerows(rows)
+    return str(SCRATCH / name)
+
+
+def fit_case(run: Any, case: Any, **more: Any) -> dict[str, Any]:
+    given = {
+        "COVARIATES": [str(case / "covariate.tif")],
+        "STATION_CRS": "EPSG:4326",
+        "MODEL": str(SCRATCH / "model.json"),
+    }
+    stations = {"FIRST_PARTY": str(case / "first.csv"), "SECOND_PARTY": str(case / "second.csv")}
+    run("krigingle:fit", {**given, **stations, **{f"{party}_FIELD": "value" for party in stations}, **more})
+    return given
+
+
+def colorado_terrain(run: Any) -> None:
+    def error(case: Any, **more: Any) -> float:
+        run(
+            "krigingle:predictpoints",
+            {**fit_case(run, case, **more), "POINTS": str(case / "test.csv"), "OUTPUT": str(SCRATCH / "p.csv")},
+        )
+        return scores(
+            *np.array([[row["mean"], row["sd"], row["value"]] for row in read_rows(SCRATCH / "p.csv")], dtype=float).T
+        )[0]
+
+    cases = sorted((DATA / "cases").glob("colorado*"))
+    rows = (
+        [c.name, error(c), *(error(c, DEM=str(c / "covariate.tif"), TERRAIN=kind) for kind in ("climb", "height"))]
+        for c in cases
+    )
+    table("Terrain distance in Colorado: RMSE", ["Case", "Plain", "`climb`", "`height`"], rows)
+
+
+def _sample(path: str, band: int, rows: list[dict[str, str]]) -> list[float]:
+    dataset = gdal.Open(path)
+    west, width, _, north, _, height = dataset.GetGeoTransform()
+    cells = [(int((float(row["lon"]) - west) / width), int((float(row["lat"]) - north) / height)) for row in rows]
+    return [np.frombuffer(dataset.GetRasterBand(band).ReadRaster(*cell, 1, 1), np.float32)[0] for cell in cells]
+
+
+def one_series(run: Any, files: tuple[str, str], party: str, field: str, kept: int, more: Any, *, seed: int) -> Any:
+    """The ratios of RMSE and of time, series to single maps, with all but `kept` reference stations held out."""
+    official, others = ([row for row in read_rows(DATA / name) if row[field] not in ("", "NA")] for name in files)
+    chosen = set(np.random.default_rng(seed).permutation(sorted({row["station"] for row in official}))[:kept])
+    layers = {"FIRST_PARTY": [row for row in official if row["station"] in chosen], party: others}
+    outputs = {"MEAN": str(SCRATCH / "series.tif"), "UNCERTAINTY": str(SCRATCH / "sd.tif")}
+
+    def given(date: str | None) -> dict[str, Any]:
+        tables = {
+            key: write_rows(f"{key}.csv", [row for row in rows if date in (None, row["date"])])
+            for key, rows in layers.items()
+        }
+        return {**tables, **{f"{key}_FIELD": field for key in tables}, **outputs, **more}
+
+    parameters = {**given(None), "TIME_FIELD": "date", "STATION_FIELD": "station"}
+    times, errors = [seconds(lambda: run("krigingle:krigeseries", parameters)), 0.0], []
+    dataset = gdal.Open(outputs["MEAN"])
+    for band in range(1, dataset.RasterCount + 1):
+        date = dataset.GetRasterBand(band).GetDescription()[:10]
+        held_out = [row for row in official if row["date"] == date and row["station"] not in chosen]
+        if held_out and any(row["date"] == date for row in others):
+            parameters = {**given(date), "MEAN": str(SCRATCH / "single.tif")}
+            times[1] += seconds(lambda single=parameters: run("krigingle:krige", single))  # type: ignore[misc]
+            found = [_sample(outputs["MEAN"], band, held_out), _sample(parameters["MEAN"], 1, held_out)]
+            errors.append(np.array(found) - [float(row[field]) for row in held_out])
+    series, single = np.sqrt(np.mean(np.hstack(errors) ** 2, axis=1))
+    return series / single, times[0] / times[1]
+
+
+def series(run: Any) -> None:
+    colorado, amsterdam = (
+        ("colorado/cooperative.csv", "colorado/snotel.csv"),
+        ("amsterdam/reference.csv", "amsterdam/personal.csv"),
+    )
+    elevation = {"COVARIATES": [str(DATA / "colorado" / "elevation.tif")]}
+    city = {"EXTENT": "4.6,5.1,52.2,52.52 [EPSG:4326]", "CELL_SIZE": 0.0025}
+    cases: dict[str, Any] = {
+        f"Colorado `{field}`, 60 kept": (colorado, "SECOND_PARTY", field, 60, elevation)
+        for field in ("tmin", "tmax", "precipitation")
+    }
+    cases["Amsterdam, 5 kept"] = (amsterdam, "THIRD_PARTY", "rain_mm", 5, city)
+    found = {name: np.array([one_series(run, *case, seed=seed) for seed in range(3)]) for name, case in cases.items()}
+    rows = [
+        [name, float(own[:, 0].mean()), f"{own[:, 0].min():.2f} to {own[:, 0].max():.2f}", float(own[:, 1].mean())]
+        for name, own in found.items()
+    ]
+    table("Series over single maps, three splits each", ["Data", "RMSE ratio", "Its range", "Time ratio"], rows)
+
+
+def designs(run: Any) -> None:
+    from qgis.core import QgsRasterLayer
+
+    from kriging_le.plugin.layers.candidates import lattice
+    from kriging_le.plugin.layers.crs import Projector
+    from kriging_le.plugin.layers.grid import GridRequest
+    from kriging_le.plugin.layers.rasters import Raster
+    from kriging_le.plugin.layers.surroundings import match_rasters, stored_surroundings
+
+    def row(name: str, given: dict[str, Any]) -> list[Any]:
+        model, rasters = load_model(given["MODEL"]), [Raster.of(QgsRasterLayer(path)) for path in given["COVARIATES"]]
+        surroundings = match_rasters(model, stored_surroundings(model, Projector()), rasters, lambda _: None)
+        grid = GridRequest().resolve(rasters[0], np.empty((0, 2)), rasters[0].crs, Projector())
+        area, candidates = (surroundings.sites_at(lattice(grid, count), grid.crs) for count in (1600, 10_000))
+        objective, random, official = Objective(model, area), np.random.default_rng(0), np.zeros(20, dtype=int)
+        # Farthest from the stations that exist and from each other.
+        placed = metres(Sites(np.vstack([candidates.positions, model.stations.sites.positions]), area.geographic))
+        spread = farthest_points(placed[: len(candidates)], 20, placed[len(candidates) :])
+        chance = max(
+            objective.gains(candidates.take(random.choice(len(candidates), 20, replace=False)), official).sum()
+            for _ in range(100)
+        )
+        gains = (
+            add_stations(objective, candidates, {0: 1}, 20).gain.sum(),
+            chance,
+            objective.gains(candidates.take(spread), official).sum(),
+        )
+        return [name, *(f"{gain / objective.variance:.1%}" for gain in gains)]
+
+    sample = run("krigingle:sampledata", {"OUTPUT": str(SCRATCH)})
+    parties = ("FIRST_PARTY", "SECOND_PARTY", "THIRD_PARTY")
+    given = {"COVARIATES": [sample["ELEVATION"], sample["URBAN_DENSITY"]], "MODEL": str(SCRATCH / "sample.json")}
+    run("krigingle:fit", {**given, **{p: sample[p] for p in parties}, **{f"{p}_FIELD": "temperature" for p in parties}})
+    rows = [
+        row("The synthetic sample", given),
+        row("Colorado, July `tmax`", fit_case(run, DATA / "cases" / "colorado-tmax-1993-07")),
+    ]
+    table(
+        "Fall in the mean variance from 20 official stations",
+        ["Model", "Proposed", "Best of 100 random", "Farthest-point"],
+        rows,
+    )
+
+
+if __name__ == "__main__":
+    run_algorithm = headless.start()
+    storms()
+    valleys_and_updrafts()
+    for benchmark in (colorado_terrain, series, designs) if DATA.is_dir() else ():
+        benchmark(run_algorithm)
+    leave()

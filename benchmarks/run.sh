@@ -1,0 +1,18 @@
+#!/usr/bin/env bash
+# Usage: run.sh VENV [speed|scale|papers|features]...   All four take about a quarter of an hour.
+set -euo pipefail
+root=$(cd "$(dirname "$0")/.." && pwd)
+python=$(cd "$1" && pwd)/bin/python
+shift
+[ $# -gt 0 ] || set -- speed scale papers features
+export PEER_PYTHON=$root/.venv-peers/bin/python PYTHONPATH=$root/scripts
+
+if [[ " $* " =~ \ (speed|scale)\  ]]; then
+  "$root/scripts/apt-install.sh" r-cran-gstat
+  # The system's numpy and scipy, so that the peers have the same BLAS and threads as the plugin.
+  [ -x "$PEER_PYTHON" ] || /usr/bin/python3 -m venv --system-site-packages "$root/.venv-peers"
+  "$PEER_PYTHON" -m pip install --quiet --constraint "$(dirname "$python")/../constraints.txt" pykrige scikit-learn gpboost gstools
+fi
+for name in "$@"; do
+  "$python" "$root/benchmarks/$name.py"
+done
