@@ -70,3 +70,12 @@ def sample_model(sample, tmp_path_factory):
 def _empty_project():
     yield
     QgsProject.instance().clear()
+
+
+@pytest.fixture
+def run_and_load(provider, monkeypatch):
+    """As the toolbox runs an algorithm. From QGIS 3.44 on, that rejects the mock of the interface."""
+    import processing
+
+    monkeypatch.setattr("processing.gui.Postprocessing.iface", None, raising=False)
+    return processing.runAndLoadResults

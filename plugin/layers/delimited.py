@@ -30,19 +30,18 @@ _MARKS = [
 Row = tuple[int, list[Any]]  # a row's number as its owner would count it, and its cells
 
 
-def decode(raw: bytes) -> str:
-    """Text that is not Unicode is read as Windows-1252. A wrong guess there can change names, never numbers."""
+def decode(raw: bytes) -> tuple[str, bool]:
+    """The text, and whether its encoding had to be guessed. A wrong guess can change names, but never numbers."""
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
     head = raw[:2000]
     if encoding is None and head.count(0) > len(head) / 4:
         encoding = "utf-16-be" if head[::2].count(0) > head[1::2].count(0) else "utf-16-le"
-    if encoding:
-        return raw.decode(encoding, errors="replace")
-    try:
-        return raw.decode("utf-8-sig")
-    except UnicodeDecodeError as error:
-        cut_short = error.reason == "unexpected end of data"
-        return raw.decode("utf-8-sig" if cut_short else "cp1252", errors="replace")
+    text = raw.decode(encoding or "utf-8-sig", errors="replace")
+    wrong = 0 if encoding else text[:-1].count("\ufffd")  # the last character may have been cut in two
+    # UTF-8 with a stray byte is still UTF-8.
+    if wrong and wrong > (len(text) - len(text.encode("ascii", "ignore"))) / 2:
+        return raw.decode("cp1252", errors="replace"), True
+    return text, False
 
 
 def is_blank(cells: list[Any]) -> bool:
@@ -102,15 +101,24 @@ def _rows(text: str, separator: str, where: str) -> Iterator[Row]:
         raise InputError(message) from error
 
 
-def read_delimited(path: Path, where: str, header_only: bool = False) -> tuple[list[str], Iterator[Row]] | None:
+def read_delimited(
+    path: Path, where: str, warnings: list[str], header_only: bool = False
+) -> tuple[list[str], Iterator[Row]] | None:
     """The column names and the rows, or None if no row names the coordinates."""
     try:
         with path.open("rb") as file:
-            text = decode(file.read(_SNIFF_BYTES if header_only else -1))
+            text, guessed = decode(file.read(_SNIFF_BYTES if header_only else -1))
     except OSError as error:
         raise InputError(
             tr("{where} cannot be read: {cause}. Check the path.", where=where, cause=error.strerror)
         ) from error
+    if guessed:
+        warnings.append(
+            tr(
+                "{where} is not Unicode, and was read as Windows-1252. If names look wrong, save it as UTF-8.",
+                where=where,
+            )
+        )
     best, problem = None, None
     for separator in _SEPARATORS:
         try:

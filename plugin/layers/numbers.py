@@ -21,6 +21,8 @@ _HUGE = 1e20  # NetCDF's and GDAL's fill values
 _SPACING = re.compile(r"(?<=\d)[ '’\u00a0\u202f\u2009](?=\d{3}(?!\d))")
 _NUMBER = re.compile(r"[-+]?(?=[.,]?\d)[\d.,]+(e[-+]?\d+)?", re.ASCII)
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ",."}
+_NEGATIVE = re.compile(r"\(\d[\d.,]*\)|\d[\d.,]*-")
+_PLAIN_SIGNS = str.maketrans("−０１２３４５６７８９．，－＋", "-0123456789.,-+")
 _OTHER = {",": ".", ".": ","}
 
 
@@ -31,7 +33,9 @@ class Numbers:
 
 
 def _tidy(text: str) -> str:
-    return _SPACING.sub("", text.strip().lower().replace("−", "-").lstrip("'").rstrip("°"))
+    text = _SPACING.sub("", text.translate(_PLAIN_SIGNS).strip().lower().lstrip("'").rstrip("°"))
+    # Accountants' negatives: (8.25) and 8.25-.
+    return f"-{text.strip('()-')}" if _NEGATIVE.fullmatch(text) else text
 
 
 def _own_mark(text: str) -> str | None:

@@ -109,6 +109,7 @@ class Source:
         request: QgsFeatureRequest | None = None,
         default_crs: Crs | None = None,
     ) -> None:
+        self.warnings: list[str] = []  # from reading
         self.path: Path | None
         self._features: Any
         self._request, self._default_crs = request or QgsFeatureRequest(), default_crs or Crs()
@@ -226,7 +227,11 @@ class Source:
         return places
 
     def _plain_rows(self, progress: Progress, header_only: bool = False) -> tuple[list[str], Iterator[delimited.Row]]:
-        found = delimited.read_delimited(self.path, self.where, header_only) if self._text_file and self.path else None
+        found = (
+            delimited.read_delimited(self.path, self.where, self.warnings, header_only)
+            if self._text_file and self.path
+            else None
+        )
         if found is None and self._features is not None:
             # A spreadsheet with a title has its header among the rows.
             rows = ((feature.id(), feature.attributes()) for feature in self.features(progress))

@@ -125,7 +125,7 @@ class StationReader:
                     tr("No station layer has a field '{name}'. Check its spelling, or clear it.", name=name)
                 )
         self.ledgers = [Ledger(table.where, table.labels) for table in self._tables]
-        self.warnings: list[str] = []
+        self.warnings = [warning for layer in layers for warning in layer.source.warnings]
         values = []
         for layer, table, ledger in zip(layers, self._tables, self.ledgers):
             progress(1.0)

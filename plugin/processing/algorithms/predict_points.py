@@ -73,6 +73,8 @@ class PredictPoints(Algorithm):
             sites = replace(sites, time=table.times(self._fields["time"], plain_seconds=True).seconds)
         prediction = model.predict(sites, progress)
         ledger.leave_out(np.isnan(prediction.mean), tr("where a raster, the height or the time has no value"))
+        for warning in self._points.warnings:
+            run.warn(warning)
         if ledger.reasons:
             run.warn(
                 tr(

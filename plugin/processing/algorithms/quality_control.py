@@ -195,6 +195,8 @@ class QualityControl(Algorithm):
                     count=np.isnan(height[ledger.kept]).sum(),
                 )
             )
+        for warning in self._source.warnings:
+            run.warn(warning)
         if ledger.reasons:
             run.warn(
                 tr(

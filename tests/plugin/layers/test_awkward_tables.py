@@ -26,7 +26,7 @@ SAME = {
             "separator": ";",
             "encoding": "cp1252",
         },
-        "30 used",
+        "read as Windows-1252",
     ),
     "title": (
         {"rows": [*ROWS[:9], [""] * 4, [], *ROWS[9:]], "title": "\ufeffLatitude, longitude and value\n# logger\n\n"},

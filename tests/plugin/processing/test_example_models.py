@@ -6,14 +6,12 @@ from kriging_le.plugin.layers import styles
 from qgis_helpers import POSITIONS, ROOT, box, field, layer, read_raster, read_vector
 
 
-def run_model(file, **inputs):
-    """As the toolbox does. Returns the loaded layers by name."""
-    import processing
-
+def run_model(run_and_load, file, **inputs):
+    """Returns the loaded layers by name."""
     model = QgsProcessingModelAlgorithm()
     assert model.fromFile(str(ROOT / "resources" / "models" / file)) and model.validate()[0]
     outputs = {definition.name(): "TEMPORARY_OUTPUT" for definition in model.destinationParameterDefinitions()}
-    processing.runAndLoadResults(model, {**inputs, **outputs})
+    run_and_load(model, {**inputs, **outputs})
     return {item.name(): item for item in QgsProject.instance().mapLayers().values()}
 
 
@@ -21,7 +19,7 @@ def first_colour(raster):
     return raster.renderer().shader().rasterShaderFunction().colorRampItemList()[0].color.name()
 
 
-def test_clean_map_and_average(run):
+def test_clean_map_and_average(run, run_and_load):
     crowd = POSITIONS[::-1] * [1, 0] + POSITIONS * [0, 1]
     rows = [
         [
@@ -36,7 +34,9 @@ def test_clean_map_and_average(run):
     readings = run.table(rows, ["id", "lon", "lat", "time", "t"], "crowd.csv")
     areas = layer(["Polygon " + box(4, 51.5, 5, 53), "Polygon " + box(5, 51.5, 6.3, 53)], kind="Polygon")
     fields = {"officialvalue": "temp", "crowdstation": "id", "crowdtime": "time", "crowdvalue": "t"}
-    loaded = run_model("clean-map-areas.model3", official=run.table(), crowd=readings, areas=areas, **fields)
+    loaded = run_model(
+        run_and_load, "clean-map-areas.model3", official=run.table(), crowd=readings, areas=areas, **fields
+    )
     assert sorted(loaded) == ["Map", "Map uncertainty", "Means by area"]
     assert [first_colour(loaded[name]) for name in ("Map", "Map uncertainty")] == [
         styles.MEAN[0],
@@ -47,10 +47,12 @@ def test_clean_map_and_average(run):
     assert loaded["Means by area"].renderer().type() == "graduatedSymbol"
 
 
-def test_correct_a_raster(run):
+def test_correct_a_raster(run, run_and_load):
     background = run.raster(
         "model.tif", lambda positions: field(positions) - 2, transform=(3.5, 0.1, 0, 53.5, 0, -0.1), size=(35, 26)
     )
-    loaded = run_model("correct-a-raster.model3", stations=run.table(), value="temp", background=background)
+    loaded = run_model(
+        run_and_load, "correct-a-raster.model3", stations=run.table(), value="temp", background=background
+    )
     assert np.median(read_raster(loaded["Change made"].source())) == pytest.approx(2, abs=0.1)
     assert first_colour(loaded["Change made"]) == styles.DIVERGING[0] and loaded["Scenarios"].bandCount() == 5

@@ -50,13 +50,9 @@ def test_the_geotiffs_are_complete_and_styled(run):
     ]
 
 
-def test_the_toolbox_loads_named_styled_layers(run):
-    import processing
-
+def test_the_toolbox_loads_named_styled_layers(run, run_and_load):
     temporary = dict.fromkeys(("MEAN", "UNCERTAINTY", "STATIONS"), "TEMPORARY_OUTPUT")
-    processing.runAndLoadResults(
-        "krigingle:krige", {"FIRST_PARTY": run.table(), "FIRST_PARTY_FIELD": "temp", **temporary}
-    )
+    run_and_load("krigingle:krige", {"FIRST_PARTY": run.table(), "FIRST_PARTY_FIELD": "temp", **temporary})
     loaded = {item.name(): item for item in QgsProject.instance().mapLayers().values()}
     assert sorted(loaded) == ["temp mean", "temp stations", "temp uncertainty"]
     assert (ramp(loaded["temp mean"]), ramp(loaded["temp uncertainty"])) == (styles.MEAN, styles.UNCERTAINTY)
