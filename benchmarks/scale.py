@@ -49,7 +49,7 @@ def growth() -> None:
         return [f"{count:,}", *in_fresh_qgis(("krige", parameters)).values()]
 
     header = ["Stations", "Seconds", "MB above QGIS's own", "Longest stall (s)", "Longest wait for Cancel (s)"]
-    table("`krige` on defaults", header, map(measure, (1000, 2500, 10_000, 100_000, 1_000_000)))
+    table("`krige` on defaults", header, map(measure, (1000, 2000, 10_000, 100_000, 1_000_000)))
 
 
 def modis() -> None:

@@ -23,7 +23,9 @@ def main(steps: list[tuple[str, dict[str, Any]]]) -> None:
     from qgis.PyQt.QtCore import QEventLoop, QTimer
 
     from kriging_le.plugin.processing.run import Run
+    from kriging_le.plugin.report import charts
 
+    charts.prepare()  # as the dialog does on opening
     # Each call of `progress` is a chance to notice Cancel.
     checks, progress = [], Run.progress
 

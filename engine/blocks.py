@@ -71,9 +71,11 @@ def neighbour_blocks(points: Array, order: Array, per_level: int | None, progres
     coarser: list[tuple[Array, cKDTree]] = [(order[: ends[0]], cKDTree(points[order[: ends[0]]]))]
     turn = np.full(len(points), -1)
     for start, end in zip(ends, ends[1:]):
-        groups = list(clusters(points, order[start:end], BLOCK))
-        for index, group in enumerate(groups):
-            turn[group] = index
+        groups: list[Array] = []
+        for group in clusters(points, order[start:end], BLOCK):
+            progress(start / len(order))
+            turn[group] = len(groups)
+            groups.append(group)
         tree = cKDTree(points[order[:end]], balanced_tree=False)
         count = min(per_level or len(groups), len(groups))
         for index in ((np.arange(count) + 0.5) * len(groups) / count).astype(int):

@@ -37,13 +37,14 @@ class Fitter:
     def __init__(self, layout: Layout, first: Structure, expected_passes: int, progress: Progress) -> None:
         self.layout, self.problem, self.priors = layout, layout.problem, Priors(layout)
         self._progress, self._expected, self._passes = progress, expected_passes, 0
+        self.tick()
         self.robust = layout.settings.robust and bool(layout.noisy.any())
         search = self.priors.search(self.kernel(first))
         start = search.values(search.vector(layout.settings.start))
         self.blocks = fitting_blocks(layout, start, self.tick)
         if self.robust:
             points = nearness(layout, start, self.problem.coordinates)
-            tails = first_tails(points, self.priors.residuals, layout.stations.network, layout.noisy)
+            tails = first_tails(points, self.priors.residuals, layout.stations.network, layout.noisy, self.tick)
             self.problem = replace(self.problem, tails=tails)
 
     def tick(self, _: float = 0.0) -> None:

@@ -26,6 +26,7 @@ def fit(stations: Stations, settings: Settings | None = None, progress: Progress
     """Learn the field's covariance, the drift, and each network's bias and noise. Same input, same model."""
     settings = settings or Settings()
     stations, warnings = usable_stations(stations, settings)
+    progress(0.0)
     choosing = 0.3 if settings.transform == "boxcox" else 0.05
     layout = Layout(stations, settings, choose_transform(stations, settings, part(progress, 0, choosing)))
     progress = part(progress, choosing, 1)

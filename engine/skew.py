@@ -42,6 +42,7 @@ def shifted(plain: Transform, power: float, values: Array) -> Transform:
 
 def _unasked(layout: Layout, progress: Progress) -> Transform:
     """A shifted power if the reference stations clearly call for one. Others' gross errors look like skew."""
+    progress(0.0)
     plain, reference = layout.transform, layout.reference
     values = layout.stations.values[reference]
     if len(values) < _FEWEST_STATIONS or layout.noisy[reference].any() or np.median(values) == values.min():

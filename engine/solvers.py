@@ -11,7 +11,7 @@ from .layout import Layout
 from .progress import Progress, silent
 from .space import HORIZONTAL
 
-EXACT_LIMIT = 2500  # above this, predictions come from neighbours
+EXACT_LIMIT = 2000  # above this, predictions come from neighbours
 EXACT_FIT_LIMIT = 1000  # above this, so do the hyperparameters: they need many solutions, and suffer less
 _FIT_BLOCKS_PER_LEVEL = 12  # a few thousand stations tell all that matters about a handful of parameters
 

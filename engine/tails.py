@@ -13,6 +13,7 @@ from .progress import Progress
 _FACTORS = np.exp(np.arange(-3.0, 30.0, 0.5))
 _DEGREES_OF_FREEDOM = (2.0, 3.0, 5.0, 10.0, 30.0)
 _SCALES = np.exp(np.linspace(-1.5, 1.0, 11))
+_CHUNK = 20_000
 _SAMPLE = 2000  # stations that suffice to tell a network's tail weight
 
 
@@ -25,10 +26,14 @@ def robust_spread(values: Array) -> float:
     return float(np.sqrt(np.mean(np.minimum(deviation, 3 * typical) ** 2)))
 
 
-def first_tails(points: Array, residuals: Array, network: Array, noisy: Array) -> Array:
+def first_tails(points: Array, residuals: Array, network: Array, noisy: Array, progress: Progress) -> Array:
     """From each station's distance to its neighbours' median. It needs no fit, which one gross error could wreck."""
-    neighbours = cKDTree(points, balanced_tree=False).query(points, k=min(9, len(points)))[1][:, 1:]
-    surprise = residuals - np.median(residuals[neighbours], axis=1)
+    tree, surprise = cKDTree(points, balanced_tree=False), np.empty(len(points))
+    for start in range(0, len(points), _CHUNK):
+        progress(0.0)
+        rows = slice(start, start + _CHUNK)
+        neighbours = tree.query(points[rows], k=min(9, len(points)))[1][:, 1:]
+        surprise[rows] = residuals[rows] - np.median(residuals[neighbours], axis=1)
     tails = np.ones(len(points))
     for index in np.unique(network[noisy]):
         member = network == index
@@ -56,9 +61,9 @@ def _network_tails(residual: Array, rest: Array, noise: Array, progress: Progres
         fits.append(np.sum(highest + np.log(np.exp(density - highest[:, None]).sum(axis=1))) - np.log(scale) ** 2 / 2)
     degrees, scale = options[int(np.argmax(fits))]
     tails = np.empty(len(residual))
-    for start in range(0, len(residual), 20_000):
+    for start in range(0, len(residual), _CHUNK):
         progress(start / len(residual))
-        rows = slice(start, start + 20_000)
+        rows = slice(start, start + _CHUNK)
         density, variance = _mixture(degrees, residual[rows], rest[rows], scale * noise[rows])
         # The normal error that would move the field's mean as far as the mixture does.
         matched = 1 / (special.softmax(density, axis=1) / variance).sum(axis=1)

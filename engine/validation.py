@@ -27,7 +27,7 @@ from .summary import Z95, station_table
 from .transforms import Prediction
 from .variogram import Empirical, binned
 
-MOST_STATIONS = 1500  # the checks are dense algebra, so a larger model is checked on a sample
+MOST_STATIONS = 1200  # the checks are dense algebra, so a larger model is checked on a sample
 FOLDS = 5
 
 

@@ -24,6 +24,7 @@ from qgis.PyQt.QtWidgets import (
 
 from ..environment import ICON
 from ..processing import provider
+from ..report import charts
 from ..report.html import paragraph
 from ..text import tr
 from . import outcome, saved_settings
@@ -42,6 +43,7 @@ class KrigingDialog(QDialog):
         self._canvas, self._algorithm = iface.mapCanvas(), provider.register().algorithm("krige").create()
         self.task: Task | None = None
         self._report = ""
+        charts.prepare()  # now, so that pressing Run does not have to wait for it
         self.form, self.outcome, self.tabs = Form(self._algorithm, self._canvas, self), QTextBrowser(), QTabWidget()
         self.status, self.bar = QLabel(), QProgressBar()
         self._lay_out()

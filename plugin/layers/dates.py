@@ -12,7 +12,9 @@ import numpy as np
 
 from ...engine.data import Array
 from ...engine.errors import InputError
+from ...engine.progress import Progress, silent
 from ..text import tr
+from .chunks import distinct, mapped
 from .numbers import MISSING
 
 EPOCH = datetime(1970, 1, 1, tzinfo=timezone.utc)
@@ -104,9 +106,11 @@ def _unix(text: str) -> tuple[float, bool]:
     return number / 1000 if number > 1e11 else number, True
 
 
-def parse_times(cells: Sequence[Any], where: str, plain_seconds: bool = False) -> Times:
+def parse_times(cells: Sequence[Any], where: str, plain_seconds: bool = False, progress: Progress = silent) -> Times:
     """`cells` hold text, numbers or None. With `plain_seconds`, a column of small numbers counts seconds."""
-    texts = {c: str(int(c) if isinstance(c, float) and c.is_integer() else c).strip() for c in dict.fromkeys(cells)}
+    texts = {
+        c: str(int(c) if isinstance(c, float) and c.is_integer() else c).strip() for c in distinct(cells, progress)
+    }
     texts = {cell: text for cell, text in texts.items() if text.lower() not in MISSING}
     read: dict[Any, tuple[float, bool]] = {}
     if plain_seconds and all(_DIGITS.fullmatch(text) and abs(float(text)) < 1e7 for text in texts.values()):
@@ -114,17 +118,19 @@ def parse_times(cells: Sequence[Any], where: str, plain_seconds: bool = False) -
     parts, cell = {}, None
     try:
         for cell, text in texts.items():
+            progress(0.0)
             try:
                 parts[cell] = _split(text)
             except ValueError:
                 read[cell] = _unix(text)
         day_first = _day_first(parts, where)
         for cell, (date, clock) in parts.items():
+            progress(0.0)
             read[cell] = _moment(date, clock, day_first)
     except InputError:
         raise
     except (ValueError, OverflowError) as error:
         message = tr("{where}: '{text}' is not a date or time. Write it like 2019-01-25 13:00.", where=where, text=cell)
         raise InputError(message) from error
-    table = np.array([read.get(cell, (np.nan, False)) for cell in cells], dtype=float).reshape(-1, 2)
+    table = mapped(lambda cell: read.get(cell, (np.nan, False)), cells, progress, float).reshape(-1, 2)
     return Times(table[:, 0], table[:, 1] == 1)

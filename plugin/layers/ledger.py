@@ -29,7 +29,7 @@ class Ledger:
         """`rows` is a mask. A row counts under the first reason that applies to it."""
         new = rows & self.kept
         if new.any():
-            names = list(dict.fromkeys(self.labels[new]))
+            names = list(dict.fromkeys(self.labels[new][:10_000]))
             listed = ", ".join(names[:_NAMED]) + (", …" if len(names) > _NAMED else "")
             self.reasons.append(f"{new.sum():,} {reason} ({listed})")
             self.kept &= ~rows

@@ -11,11 +11,14 @@ import numpy as np
 
 from ...engine.data import Array
 from ...engine.errors import InputError
+from ...engine.progress import Progress, silent
 from ..text import tr
+from .chunks import mapped, pieces
 
 MISSING = {"", "na", "n/a", "n.a.", "nan", "null", "none", "nil", "nodata", "no data", "missing", "m", "#n/a", "#na"}
 MISSING |= {"?", "-", "--", "---", "–", "—", ".", "..", "...", "/", "//", "///", "\\n", "inf", "-inf"}
 _SENTINELS = np.array([99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 999999, 32767, 32768])
+_UNREADABLE = np.inf
 _HUGE = 1e20  # NetCDF's and GDAL's fill values
 
 _SPACING = re.compile(r"(?<=\d)[ '’\u00a0\u202f\u2009](?=\d{3}(?!\d))")
@@ -63,42 +66,54 @@ def _convert(text: str, mark: str) -> float:
     return float(whole.replace(_OTHER[mark], "") + "." * bool(point) + fraction)
 
 
-def _read_text(texts: list[str], where: str, hint: set[str]) -> dict[str, float | None]:
-    marks = decimal_marks(texts) or hint
-    read: dict[str, float | None] = {}
-    for raw in texts:
-        text = _tidy(raw)
-        if text in MISSING or not _NUMBER.fullmatch(text):
-            read[raw] = np.nan if text in MISSING else None
-            continue
-        mark = _own_mark(text) or (next(iter(marks)) if len(marks) == 1 else None)
-        if mark is None and ("," in text or (marks and "." in text)):
-            raise InputError(
-                tr(
-                    "{where}: '{text}' is ambiguous, as its mark may separate decimals or thousands. Save the "
-                    "numbers with a decimal point and without thousands separators.",
-                    where=where,
-                    text=raw.strip(),
-                )
+def _read_text(raw: str, marks: set[str], where: str) -> float:
+    text = _tidy(raw)
+    if text in MISSING or not _NUMBER.fullmatch(text):
+        return np.nan if text in MISSING else _UNREADABLE
+    mark = _own_mark(text) or (next(iter(marks)) if len(marks) == 1 else None)
+    if mark is None and ("," in text or (marks and "." in text)):
+        raise InputError(
+            tr(
+                "{where}: '{text}' is ambiguous, as its mark may separate decimals or thousands. Save the "
+                "numbers with a decimal point and without thousands separators.",
+                where=where,
+                text=raw.strip(),
             )
-        try:
-            read[raw] = _convert(text, mark or ".")
-        except ValueError:
-            read[raw] = None
-    return read
+        )
+    try:
+        return _real(_convert(text, mark or "."))
+    except ValueError:
+        return _UNREADABLE
 
 
-def parse_numbers(cells: Sequence[Any], where: str, hint: set[str] | None = None) -> Numbers:
+def _real(number: float) -> float:
+    return number if abs(number) < _HUGE else np.nan
+
+
+def parse_numbers(
+    cells: Sequence[Any], where: str, hint: set[str] | None = None, progress: Progress = silent
+) -> Numbers:
     """`cells` hold numbers, text or None. `hint` has the decimal marks seen elsewhere in the same table."""
-    texts = _read_text([cell for cell in dict.fromkeys(cells) if isinstance(cell, str)], where, hint or set())
-    read = [
-        texts[c] if isinstance(c, str) else np.nan if c is None else c if isinstance(c, (int, float)) else None
-        for c in cells
-    ]
-    unreadable = np.fromiter((value is None for value in read), dtype=bool, count=len(read))
-    values = np.array(read, dtype=float)
-    values[~(np.abs(np.nan_to_num(values, nan=np.inf)) < _HUGE)] = np.nan
-    return Numbers(values, unreadable)
+    marks = hint or set()
+    has_comma = "," in marks or any(
+        isinstance(cell, str) and "," in cell for piece in pieces(cells, progress) for cell in piece
+    )
+    if has_comma:
+        marks = set().union(*map(decimal_marks, pieces(cells, progress))) or marks
+
+    def read(cell: Any) -> float:
+        if not isinstance(cell, str):
+            return np.nan if cell is None else _real(cell) if isinstance(cell, (int, float)) else _UNREADABLE
+        try:
+            if not has_comma and "_" not in cell:  # by far the commonest case
+                return _real(float(cell))
+        except ValueError:
+            return _read_text(cell, marks, where)
+        return _read_text(cell, marks, where)
+
+    values = mapped(read, cells, progress, float)
+    unreadable = values == _UNREADABLE
+    return Numbers(np.where(unreadable, np.nan, values), unreadable)
 
 
 def without_sentinels(values: Array) -> Array:

@@ -3,9 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
-from functools import cached_property
-from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +11,6 @@ from qgis.core import (
     QgsFeature,
     QgsFeatureRequest,
     QgsFields,
-    QgsGeometry,
     QgsProviderRegistry,
     QgsVectorLayer,
     QgsVectorLayerFeatureSource,
@@ -28,11 +24,12 @@ from ...engine.errors import InputError
 from ...engine.progress import Progress, silent
 from ..text import tr
 from . import delimited
+from .chunks import joined, objects, pieces
 from .columns import find_coordinates, find_field, label_field
 from .crs import Crs, wgs84
-from .dates import Times, parse_times
 from .fields import make_fields
-from .numbers import Numbers, decimal_marks, parse_numbers, without_sentinels
+from .numbers import decimal_marks, parse_numbers, without_sentinels
+from .table import Table
 
 _PLAIN = (str, float, int, type(None), bool)
 
@@ -51,53 +48,6 @@ def plain(value: Any) -> Any:
 def file_of(layer: Any) -> Path | None:
     parts = QgsProviderRegistry.instance().decodeUri(layer.providerType(), layer.source())
     return Path(parts["path"]) if parts.get("path") else None
-
-
-@dataclass(eq=False)
-class Table:
-    """A row for each point; the parts of a multipoint get one each."""
-
-    where: str
-    fields: QgsFields
-    row_numbers: list[int]
-    columns: dict[str, list[Any]]
-    positions: Array  # NaN where there is none
-    crs: Crs
-    attributes: list[list[Any]] = field(default_factory=list)  # every field's, if they were asked for
-    geometries: list[QgsGeometry] = field(default_factory=list)  # likewise, for a layer with geometry
-    marks: set[str] = field(default_factory=set)  # the decimal marks of the coordinates
-
-    def __len__(self) -> int:
-        return len(self.row_numbers)
-
-    def has(self, name: str) -> bool:
-        return name in self.columns
-
-    def at(self, name: str) -> str:
-        return tr("{where}, field '{name}'", where=self.where, name=name)
-
-    def numbers(self, name: str) -> Numbers:
-        read = parse_numbers(self.columns[name], self.at(name), self.marks)
-        return Numbers(without_sentinels(read.values), read.unreadable)
-
-    def times(self, name: str, plain_seconds: bool = False) -> Times:
-        return parse_times(self.columns[name], self.at(name), plain_seconds)
-
-    def texts(self, name: str) -> Array:
-        cells = self.columns[name]
-        text = {
-            c: "" if c is None else str(int(c) if isinstance(c, float) and c.is_integer() else c).strip()
-            for c in set(cells)
-        }
-        return np.array([text[cell] for cell in cells], dtype=object)
-
-    @cached_property
-    def labels(self) -> Array:
-        """What to call each row: its station's name if a field seems to hold one, or else its number."""
-        name = label_field(self.fields.names())
-        names = self.texts(name) if name in self.columns else [""] * len(self)
-        row = tr("row")
-        return np.array([text or f"{row} {number}" for text, number in zip(names, self.row_numbers)], dtype=object)
 
 
 class Source:
@@ -179,24 +129,53 @@ class Source:
             QgsWkbTypes.GeometryType.PolygonGeometry,
         ):
             raise InputError(tr("{where} holds lines or polygons. Choose a point layer or a table.", where=self.where))
-        places = self._places(self._fields.names(), required, optional)
-        table = Table(self.where, self._fields, [], {name: [] for name in places}, None, self.known_crs())
-        positions = []
-        for feature in self.features(progress, None if keep else [self._fields[i].name() for i in places.values()]):
-            attributes, geometry = feature.attributes(), feature.geometry()
-            parts = [geometry] if not geometry.isMultipart() or geometry.isEmpty() else geometry.asGeometryCollection()
-            for part in parts:
-                point = None if part.isEmpty() else part.vertexAt(0)
-                positions.append((np.nan, np.nan) if point is None else (point.x(), point.y()))
-                table.row_numbers.append(feature.id())
-                for name, place in places.items():
-                    table.columns[name].append(plain(attributes[place]))
-                if keep:
-                    table.attributes.append(attributes)
-                    table.geometries.append(QgsGeometry() if part.isEmpty() else part)
-            self._check_count(len(positions), most)
-        table.positions = np.array(positions, dtype=float).reshape(-1, 2)
+        places, crs = self._places(self._fields.names(), required, optional), self.known_crs()
+        wanted = None if keep else [self._fields[place].name() for place in places.values()]
+        width = self._fields.count()
+        table, (x, y) = self._gather(
+            self._point_rows(wanted, keep), self._fields, places, (width, width + 1), progress, keep, most
+        )
+        table.positions, table.crs = np.column_stack([x, y]).astype(float), crs
         return table
+
+    def _point_rows(self, wanted: list[str] | None, keep: bool) -> Iterator[delimited.Row]:
+        """The attributes, then x, y and the geometry."""
+        for feature in self.features(names=wanted):
+            attributes, geometry = feature.attributes(), feature.geometry()
+            for part in (
+                [geometry] if not geometry.isMultipart() or geometry.isEmpty() else geometry.asGeometryCollection()
+            ):
+                if part.isEmpty():
+                    yield feature.id(), [*attributes, np.nan, np.nan, b""]
+                else:
+                    point = part.vertexAt(0)
+                    yield feature.id(), [*attributes, point.x(), point.y(), bytes(part.asWkb()) if keep else b""]
+
+    def _gather(
+        self,
+        rows: Iterator[delimited.Row],
+        fields: QgsFields,
+        places: dict[str, int],
+        axes: tuple[int, int],
+        progress: Progress,
+        keep: bool,
+        most: int,
+    ) -> tuple[Table, list[Array]]:
+        """The table without its positions, and the cells of the two coordinates."""
+        numbers, originals, count, width = [], [], 0, fields.count()
+        columns: dict[int, list[Array]] = {place: [] for place in (*places.values(), *axes)}
+        for piece in pieces(rows):
+            count += len(piece)
+            self._check_count(count, most)
+            progress(count / max(self._count, count + (0 if self._count > 0 else 50_000)))
+            numbers.append(np.array([number for number, _ in piece]))
+            for place, column in columns.items():
+                column.append(objects([plain(cells[place]) for _, cells in piece]))
+            if keep:
+                originals.append(objects([(tuple(c[:width]), c[-1] if self.is_spatial else b"") for _, c in piece]))
+        named = {name: joined(columns[place]) for name, place in places.items()}
+        table = Table(self.where, fields, lambda _: progress(1.0), joined(numbers, int), named, joined(originals))
+        return table, [joined(columns[place]) for place in axes]
 
     def _check_count(self, count: int, most: int) -> None:
         if count > most:
@@ -257,18 +236,11 @@ class Source:
             raise InputError(self.where)
         own = not self._text_file and names == self._fields.names()
         fields = self._fields if own else make_fields([(name, str) for name in names])
-        table = Table(self.where, fields, [], {name: [] for name in places}, None, Crs())
-        axes: tuple[list[Any], list[Any]] = ([], [])
-        columns = [*zip(axes, (found.x, found.y)), *((table.columns[name], place) for name, place in places.items())]
-        while chunk := list(islice(rows, 2000)):
-            progress(min(len(table) / max(self._count, len(table) + 50_000), 1.0))
-            table.row_numbers += [number for number, _ in chunk]
-            table.attributes += [cells for _, cells in chunk] if keep else []
-            for column, place in columns:
-                column += [plain(cells[place]) if own else cells[place] for _, cells in chunk]
-            self._check_count(len(table), most)
-        table.marks = decimal_marks(list(chain(*(axis[:5000] for axis in axes))))
-        numbers = [parse_numbers(a, table.at(names[i]), table.marks) for a, i in zip(axes, (found.x, found.y))]
+        table, axes = self._gather(rows, fields, places, (found.x, found.y), progress, keep, most)
+        table.marks = decimal_marks([*axes[0][:5000], *axes[1][:5000]])
+        numbers = [
+            parse_numbers(a, table.at(names[i]), table.marks, table.progress) for a, i in zip(axes, (found.x, found.y))
+        ]
         if len(table) and all(axis.unreadable.all() for axis in numbers):
             raise InputError(
                 tr(

@@ -16,11 +16,13 @@ from ...engine.progress import Progress, part
 from ...engine.repeats import merge_repeats
 from ...engine.space import metres
 from ..text import tr
+from .chunks import distinct, mapped
 from .crs import Crs, Projector, name_of
 from .ledger import Ledger
 from .rasters import Raster
-from .sources import Source, Table
+from .sources import Source
 from .surroundings import Surroundings
+from .table import Table
 
 # These name the networks in model files and in fixed parameters, so they are not translated.
 PARTY_NAMES = {1: "First party", 2: "Second party", 3: "Third party"}
@@ -179,6 +181,7 @@ class StationReader:
         self._check_overlap(stations)
         if not merge:
             return stations
+        progress(1.0)
         merged, first_rows = merge_repeats(stations)
         layer_of = np.repeat(np.arange(len(self.ledgers)), [int(ledger.kept.sum()) for ledger in self.ledgers])
         for index, ledger in enumerate(self.ledgers):
@@ -261,15 +264,17 @@ class StationReader:
             name = OTHER_NAME if layer.other_variable else PARTY_NAMES[layer.party]
             split = layer.party > 1 and not layer.other_variable and table.has(self._columns.network)
             labels = table.texts(self._columns.network) if split else np.full(len(table), "", dtype=object)
+            found = distinct(labels[ledger.kept], table.progress)
             # Spellings that differ only in letter case are one network.
-            spellings = {label.casefold(): label for label in sorted(set(labels[ledger.kept]), reverse=True)}
+            spellings = {label.casefold(): label for label in sorted(found, reverse=True)}
             check_size(0, networks=len(networks) + len(spellings))
             place = {key: len(networks) + index for index, key in enumerate(sorted(spellings))}
             networks += [
                 Network(f"{name}: {spellings[key]}" if key else name, layer.party, layer.other_variable)
                 for key in place
             ]
-            indices.append(np.array([place.get(label.casefold(), 0) for label in labels]))
+            numbers = {label: place[label.casefold()] for label in found}
+            indices.append(np.nan_to_num(mapped(numbers.get, labels, table.progress, float)).astype(int))
         return np.concatenate(indices), tuple(networks)
 
     def _errors(self) -> Array | None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from typing import Any
@@ -14,9 +14,10 @@ from qgis.core import QgsFeature, QgsFeatureSink, QgsFields, QgsGeometry, QgsPoi
 
 from ...engine.data import Array
 from ...engine.progress import Progress
+from .chunks import SIZE
 from .crs import Crs
 from .fields import make_fields
-from .sources import Table
+from .table import Table
 
 _FORMULA = re.compile(r"[=@\t\r]|[-+](?![-+\d.,eE ]*$)")
 
@@ -31,14 +32,18 @@ class Features:
 
 
 def point(position: Sequence[float]) -> QgsGeometry | None:
-    x, y = position
+    x, y = float(position[0]), float(position[1])
     return QgsGeometry(QgsPoint(x, y)) if x == x and y == y else None
 
 
-def cells(column: Array) -> list[Any]:
-    """Plain values, with None for NaN and infinity."""
-    column = np.asarray(column)
-    return [v if math.isfinite(v) else None for v in column.tolist()] if column.dtype.kind == "f" else column.tolist()
+def plain_rows(columns: Iterable[Array]) -> Iterator[tuple[Any, ...]]:
+    """Rows of plain values, with None for NaN and infinity."""
+    arrays = [np.asarray(column) for column in columns]
+    for start in range(0, len(arrays[0]), SIZE):
+        lists = [(array.dtype.kind == "f", array[start : start + SIZE].tolist()) for array in arrays]
+        yield from zip(
+            *([v if math.isfinite(v) else None for v in own] if is_float else own for is_float, own in lists)
+        )
 
 
 def fields_for(columns: dict[str, Array], after: QgsFields | None = None) -> QgsFields:
@@ -49,12 +54,12 @@ def fields_for(columns: dict[str, Array], after: QgsFields | None = None) -> Qgs
 def new_features(
     columns: dict[str, Array], geometries: Iterable[QgsGeometry | None], wkb_type: QgsWkbTypes.Type, crs: Crs
 ) -> Features:
-    rows = zip(geometries, zip(*map(cells, columns.values())))
+    rows = zip(geometries, plain_rows(columns.values()))
     return Features(fields_for(columns), wkb_type, crs, len(next(iter(columns.values()))), rows)
 
 
 def new_points(columns: dict[str, Array], positions: Array, crs: Crs) -> Features:
-    return new_features(columns, map(point, positions.tolist()), QgsWkbTypes.Type.Point, crs)
+    return new_features(columns, map(point, positions), QgsWkbTypes.Type.Point, crs)
 
 
 def new_table(columns: dict[str, Array]) -> Features:
@@ -63,16 +68,28 @@ def new_table(columns: dict[str, Array]) -> Features:
 
 def extended(table: Table, wkb_type: QgsWkbTypes.Type, columns: dict[str, Array], chosen: Array = None) -> Features:
     """The table's own rows, or the chosen ones, with more columns. A table without geometry gets points."""
-    added = list(zip(*map(cells, columns.values())))
-    rows = range(len(table)) if chosen is None else np.flatnonzero(chosen).tolist()
-    positions, spatial = table.positions.tolist(), wkb_type != QgsWkbTypes.Type.NoGeometry
+    rows, spatial = (
+        np.ones(len(table), dtype=bool) if chosen is None else chosen,
+        wkb_type != QgsWkbTypes.Type.NoGeometry,
+    )
+    added = plain_rows(column[rows] for column in columns.values())
     return Features(
         fields_for(columns, table.fields),
         QgsWkbTypes.singleType(wkb_type) if spatial else QgsWkbTypes.Type.Point,
         table.crs,
-        len(rows),
-        ((table.geometries[r] if spatial else point(positions[r]), [*table.attributes[r], *added[r]]) for r in rows),
+        int(rows.sum()),
+        (
+            (_from_wkb(wkb) if spatial else point(position), own + more)
+            for (own, wkb), position, more in zip(table.originals[rows], table.positions[rows], added)
+        ),
     )
+
+
+def _from_wkb(wkb: bytes) -> QgsGeometry:
+    geometry = QgsGeometry()
+    if wkb:
+        geometry.fromWkb(wkb)
+    return geometry
 
 
 def _inert(value: Any) -> Any:

@@ -204,7 +204,7 @@ def model_settings() -> list[p.Parameter]:
         p.choice(
             "SOLVER",
             tr("Solver"),
-            tr("auto switches from exact to nearest neighbours above 2,500 stations."),
+            tr("auto switches from exact to nearest neighbours above 2,000 stations."),
             CHOICES["solver"],
         ),
     )

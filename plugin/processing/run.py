@@ -32,6 +32,7 @@ from ..layers.vectors import Features, write_features
 from ..text import tr
 
 _TEMPORARY = QgsProcessing.TEMPORARY_OUTPUT
+_MOST_INDEXED = 50_000  # rows; a GeoPackage builds its spatial index in one go that cannot be cancelled
 _styled: list[_Styler] = []  # a post-processor without a live Python reference silently does nothing
 
 
@@ -149,6 +150,8 @@ class Run:
         options = QgsVectorFileWriter.SaveVectorOptions()
         options.driverName, options.fileEncoding = QgsVectorFileWriter.driverForExtension(draft.suffix), "UTF-8"
         options.layerOptions = QgsVectorFileWriter.defaultLayerOptions(options.driverName)
+        if options.driverName == "GPKG" and features.count > _MOST_INDEXED:
+            options.layerOptions = ["SPATIAL_INDEX=NO"]
         options.datasourceOptions = QgsVectorFileWriter.defaultDatasetOptions(options.driverName)
         writer = QgsVectorFileWriter.create(str(draft), *shape, self.context.transformContext(), options, fresh_keys)
         try:

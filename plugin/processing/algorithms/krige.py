@@ -58,8 +58,8 @@ class Krige(Algorithm):
         surroundings = at_level(stations.sites, surroundings, self._height, self._time)
 
         # Rough seconds, so that the bar moves evenly.
-        fitting = 0.2 + min(len(stations), 1000) / 400 + len(stations) / 15_000
-        mapping = grid.width * grid.height / 500_000 + len(stations) / 10_000
+        fitting = 0.2 + min(len(stations), 1000) / 400 + len(stations) / 12_000
+        mapping = grid.width * grid.height / 500_000 + len(stations) / 7000
         scale = 0.92 / (fitting + mapping + 2 * fitting * run.wants("REPORT"))
         fitted, mapped = 0.07 + scale * fitting, 0.07 + scale * (fitting + mapping)
         model = fit(stations, job.settings_for(stations), run.phase(tr("Fitting the model"), 0.07, fitted))

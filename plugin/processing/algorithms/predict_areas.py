@@ -10,7 +10,7 @@ from ...layers import styles
 from ...layers.grid import Grid, GridRequest
 from ...layers.shapes import Mask, read_shapes
 from ...layers.surroundings import Surroundings
-from ...layers.vectors import Features, cells, fields_for
+from ...layers.vectors import Features, fields_for, plain_rows
 from ...text import tr
 from .. import maps, parameters as p
 from ..base import Algorithm
@@ -124,10 +124,7 @@ class PredictAreas(Algorithm):
         if self._threshold is not None:
             columns["chance"] = maps.chance(Prediction(table[:, 0], table[:, 1]), self._threshold, self._side)
         fields = fields_for(columns, self._areas.fields)
-        rows = (
-            (f.geometry(), [*f.attributes(), *added])
-            for (f, _), added in zip(areas, zip(*map(cells, columns.values())))
-        )
+        rows = ((f.geometry(), [*f.attributes(), *added]) for (f, _), added in zip(areas, plain_rows(columns.values())))
         run.write_features("OUTPUT", Features(fields, self._areas.wkb_type, self._areas.known_crs(), len(areas), rows))
         title = tr("{quantity} by {name}", quantity=self._model.quantity, name=self._areas.name)
         run.present("OUTPUT", title, styles.graduated_style("polygon", fields.names()[-len(columns)], table[:, 0]))

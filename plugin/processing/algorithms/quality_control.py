@@ -7,6 +7,7 @@ from ....engine import Sites
 from ....engine.errors import InputError
 from ....engine.quality import REASONS, Thresholds, check_quality
 from ...layers import styles
+from ...layers.chunks import distinct, mapped
 from ...layers.ledger import Ledger
 from ...layers.stations import leave_out_unplaced, read_values
 from ...layers.vectors import extended, new_table
@@ -206,8 +207,8 @@ class QualityControl(Algorithm):
                 )
             )
 
-        codes = {name: code for code, name in enumerate(dict.fromkeys(names))}
-        station = np.where(ledger.kept, [codes[name] for name in names], -1)
+        codes = {name: code for code, name in enumerate(distinct(names, table.progress))}
+        station = np.where(ledger.kept, mapped(codes.get, names, table.progress, int), -1)
         sites = Sites(table.positions, table.crs.isGeographic(), height=height, time=seconds)
         quality = check_quality(sites, station, values, self._thresholds, run.phase(tr("Checking"), 0.3, 0.5))
         passed = ((quality.level >= self._pass_level) | (quality.reason == "untested")) & ~(
@@ -233,7 +234,7 @@ class QualityControl(Algorithm):
             )
         run.results["PASSED_COUNT"] = int(passed.sum())
 
-        reasons = np.array([REASONS[reason] for reason in quality.reason], dtype=object)
+        reasons = mapped(REASONS.get, quality.reason, table.progress)
         columns = {"qc_level": quality.level, "qc_reason": reasons, "qc_buddy": quality.buddy}
         middle = 0.75 if run.wants("PASSED") else 0.99
         for name, title, chosen, span in (
