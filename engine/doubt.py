@@ -36,6 +36,6 @@ def variance_factor(fitter: Fitter, candidate: Candidate, centre: Solution) -> f
             moved = fitter.solve(candidate.kernel, search.values(vector))
             log_weights.append(min(central_cost - moved.cost - search.penalty(vector), 0.0) + _REACH**2 / 2)
             error = moved.field_variance[probes] + (moved.field[probes] - centre.field[probes]) ** 2
-            ratios.append(float(np.nanmean(error / centre.field_variance[probes])))
+            ratios.append(float(np.nan_to_num(error / centre.field_variance[probes], nan=1.0).mean()))
         increase += special.softmax(log_weights) @ ratios - 1
     return 1.0 + max(float(increase), 0.0)

@@ -66,7 +66,7 @@ def finish(
 
 def _choose_kernels(fitter: Fitter, warnings: list[str]) -> list[tuple[Candidate, float]]:
     layout = fitter.layout
-    stated = {*layout.settings.fixed, *layout.settings.prior} & {"sill", "range"}
+    stated = {*layout.settings.fixed, *layout.settings.prior} & {"sill", "range", "nugget"}
     if fitter.priors.constant and not stated:
         warnings.append("The values are constant, so there is no pattern to learn and no error to estimate.")
         return [(fitter.no_pattern({}), 1.0)]

@@ -47,7 +47,7 @@ class Fitted:
 class Model:
     """Made by `fit` or `load_model`.
 
-    Its public part is `predict`, `stations`, `settings`, `covariates`, `warnings` and `notes`.
+    Its public part is `predict`, `stations`, `settings`, `covariates` and `warnings`.
     """
 
     def __init__(

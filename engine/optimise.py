@@ -48,6 +48,12 @@ def _relative(curvature: Array, search: Search) -> Array:
     return curvature / np.sqrt(np.outer(search.precision, search.precision))
 
 
+def _tidied(information: Array, search: Search) -> Array:
+    """Rounding can leave it indefinite or boundless where a few stations fit exactly."""
+    sizes, axes = np.linalg.eigh(np.nan_to_num(_relative(information, search)))
+    return (axes * np.clip(sizes, 0.0, 1e10)) @ axes.T * np.sqrt(np.outer(search.precision, search.precision))
+
+
 def _with_secant(curvature: Array, step: Array, change: Array) -> Array:
     """Correct the curvature along an earlier step by the change of gradient seen there (a BFGS update)."""
     expected = curvature @ step
@@ -61,7 +67,7 @@ def _newton_step(search: Search, vector: Array, gradient: Array, curvature: Arra
     free = ~(((vector <= search.lower) & (gradient > 0)) | ((vector >= search.upper) & (gradient < 0)))
     scale = search.step[free]
     scaled = curvature[np.ix_(free, free)] * np.outer(scale, scale)
-    step, damping = np.zeros(len(vector)), 0.0
+    step, damping = np.zeros(len(vector)), 1e-13 * np.abs(scaled).max(initial=0.0)
     while free.any():
         step[free] = -scale * np.linalg.solve(scaled + damping * np.eye(len(scale)), scale * gradient[free])
         if not np.abs(step / search.step).max() > 1:
@@ -81,7 +87,7 @@ def minimise(
     for taken in range(_MOST_STEPS if search.names else 0):
         slope = current.slope(search.names)
         gradient = slope.gradient + search.pull * (vector - search.centre)
-        curvature = slope.information + np.diag(search.precision)
+        curvature = _tidied(slope.information, search) + np.diag(search.precision)
         corrected = _with_secant(curvature, vector - previous[0], gradient - previous[1]) if previous else curvature
         step = _newton_step(search, vector, gradient, corrected)
         promise = -gradient @ step - 0.5 * step @ corrected @ step

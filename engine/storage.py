@@ -61,7 +61,7 @@ def _checksum(content: Any) -> str:
 
 
 def save_model(model: Model, path: str | Path, notes: Mapping[str, Any] | None = None) -> None:
-    """`notes` is any JSON data to keep with the model, such as its CRS. It comes back as `Model.notes`."""
+    """`notes` is any JSON data to keep with the model, such as {"crs": "EPSG:28992"}, which lets QGIS use it."""
     stations, sites, fitted = model.stations, model.stations.sites, model.fitted
     content = {
         "notes": dict(model.notes if notes is None else notes),

@@ -67,7 +67,7 @@ def _network_tails(residual: Array, rest: Array, noise: Array, progress: Progres
         density, variance = _mixture(degrees, residual[rows], rest[rows], scale * noise[rows])
         # The normal error that would move the field's mean as far as the mixture does.
         matched = 1 / (special.softmax(density, axis=1) / variance).sum(axis=1)
-        tails[rows] = (matched - rest[rows]) / noise[rows]
+        tails[rows] = np.maximum((matched - rest[rows]) / noise[rows], _FACTORS[0] * scale)
     return np.maximum(tails / np.median(tails), 1e-2)
 
 

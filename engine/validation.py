@@ -3,27 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from itertools import combinations
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import linalg, special
 from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 
+from .benefits import Benefit, benefits
 from .blocks import clusters
 from .data import Array
-from .errors import InputError
-from .fitting import fit
 from .linalg import product
 from .model import Model
 from .predictor import Predictor
-from .progress import Progress, part, silent
-from .results import Estimate
+from .progress import Progress, silent
 from .solve import factorise
 from .space import HORIZONTAL
-from .summary import Z95, station_table
+from .summary import Z95
 from .transforms import Prediction
 from .variogram import Empirical, binned
 
@@ -38,15 +34,6 @@ class Scores:
     mae: float
     crps: float
     coverage: float
-
-
-@dataclass(frozen=True)
-class Benefit:
-    """Of some classes of stations beside the reference. `change` is their RMSE less that of the reference alone."""
-
-    parties: tuple[int, ...]  # 0 stands for another variable
-    rmse: float
-    change: Estimate
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,10 +99,12 @@ class _HeldOut:
         precision = np.maximum(problem.prior_precision(values), 1e-8 / np.median(covariance.diagonal()))
         normal = product(problem.design.T, weighted) + np.diag(precision)
         self._projection = inverse - product(weighted, np.linalg.solve(normal, weighted.T))
+        self._precision = inverse.diagonal()
         self._weights = product(self._projection, problem.targets(values))
 
     def errors(self, fold: Array) -> tuple[Array, Array]:
-        covariance = linalg.inv(self._projection[np.ix_(fold, fold)])
+        own = self._projection[np.ix_(fold, fold)]
+        covariance = linalg.inv(own + np.diag(1e-12 * self._precision[fold]))
         return product(covariance, self._weights[fold]), covariance
 
 
@@ -148,45 +137,6 @@ def _joint(model: Model, held_out: _HeldOut, rows: Array) -> Joint | None:
     distance = float(np.sum(np.square(pivoted)))
     below = special.fdtr(len(fold), freedom, distance / len(fold))
     return Joint(np.array(pivoted), distance, float(2 * min(below, 1 - below)))
-
-
-def _benefits(model: Model, rows: Array, progress: Progress) -> tuple[Benefit, ...]:
-    """Each combination is fitted afresh, so that the reference alone does not profit from what the others taught."""
-    stations, reference = model.stations.take(rows), model.layout.reference[rows]
-    party = np.where(model.layout.other[rows], 0, stations.party)
-    others = sorted(set(party[~reference].tolist()), key=lambda number: number or 9)
-    choices = [choice for size in range(len(others) + 1) for choice in combinations(others, size)]
-    squares = []
-    for index, choice in enumerate(choices if others else []):
-        chosen = reference | np.isin(party, choice)
-        absent = {stations.networks[i].name for i in set(stations.network[~chosen]) - set(stations.network[chosen])}
-        kept: dict[str, Any] = {
-            role: {
-                n: v
-                for n, v in getattr(model.settings, role).items()
-                if n.partition(":")[2] not in absent and n != "wander"
-            }
-            for role in ("fixed", "start", "prior")
-        }
-        step = part(progress, index / len(choices), (index + 1) / len(choices))
-        try:
-            whole = chosen.all() and len(rows) == len(model.problem)
-            left_out = station_table(
-                model if whole else fit(stations.take(chosen), replace(model.settings, **kept), step)
-            ).left_out
-        except InputError:  # too few reference stations to stand alone
-            return ()
-        left_out = left_out[rows] if whole else left_out
-        squares.append((left_out[reference[chosen]] - stations.values[reference]) ** 2)
-    if not squares or not np.isfinite(squares).all():
-        return ()
-    draws = np.random.default_rng(0).integers(reference.sum(), size=(2000, reference.sum()))
-    resampled = [np.sqrt(own[draws].mean(axis=1)) for own in squares]
-    rmse = np.sqrt(np.mean(squares, axis=1)).tolist()
-    return tuple(
-        Benefit(choice, error, Estimate(error - rmse[0], *np.percentile(spread - resampled[0], [2.5, 97.5]).tolist()))
-        for choice, error, spread in zip(choices, rmse, resampled)
-    )
 
 
 def _variograms(model: Model, rows: Array) -> dict[str, Empirical]:
@@ -241,7 +191,7 @@ def validate(model: Model, progress: Progress = silent) -> Validation:
         len(rows),
         scores,
         z,
-        _benefits(model, rows, progress),
+        benefits(model, rows, progress),
         _joint(model, held_out[0], rows),
         _variograms(model, rows),
     )

@@ -86,7 +86,7 @@ class _Gains:
         direct, by_area = (np.array(side) for side in zip(*map(self._column, taken)))
         # The combination of the taken readings that is the option's news beyond the others.
         mix = linalg.solve(direct[:, taken] + 1e-12 * np.diag(self._first_variance[taken]), np.eye(len(taken))[-1])
-        mix /= np.sqrt(mix[-1])
+        mix /= np.sqrt(abs(mix[-1]))  # rounding can turn its sign where the option holds no news
         area, options = product(self._to_area[:, taken], mix), product(direct.T, mix)
         done = len(self._signs)
         earlier = product(self._option_factors[:done].T, self._signs * product(self._area_factors[:done], area))

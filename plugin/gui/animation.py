@@ -60,5 +60,7 @@ class Animator:
                 renderer = layer.renderer()
                 band = next((number for number, end in enumerate(_band_ends(layer), 1) if period.begin() < end), None)
                 if isinstance(renderer, QgsSingleBandPseudoColorRenderer) and band not in (None, renderer.band()):
+                    renderer = renderer.clone()
                     renderer.setBand(band)
+                    layer.setRenderer(renderer)  # which renames the band in the legend too
                     layer.triggerRepaint()

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from ...engine import Network, Sites, Stations, limits
+from ...engine import Sites, Stations, limits
 from ...engine.checks import check_size
 from ...engine.data import Array
 from ...engine.errors import InputError
@@ -16,86 +16,11 @@ from ...engine.progress import Progress, part
 from ...engine.repeats import merge_repeats
 from ...engine.space import metres
 from ..text import tr
-from .chunks import distinct, mapped
-from .crs import Crs, Projector, name_of
+from .crs import Crs, Projector
 from .ledger import Ledger
-from .rasters import Raster
-from .sources import Source
+from .row_checks import leave_out_unplaced, read_values
+from .station_columns import StationColumns, StationLayer, read_errors, read_networks, read_proxies
 from .surroundings import Surroundings
-from .table import Table
-
-# These name the networks in model files and in fixed parameters, so they are not translated.
-PARTY_NAMES = {1: "First party", 2: "Second party", 3: "Third party"}
-OTHER_NAME = "Other variable"
-
-
-@dataclass(frozen=True)
-class StationLayer:
-    source: Source
-    value_field: str
-    party: int
-    other_variable: bool = False
-
-
-@dataclass(frozen=True)
-class StationColumns:
-    """Further fields and rasters, by their role. A field applies to each layer that has it."""
-
-    network: str = ""
-    error: str = ""
-    first_party_error: float = 0.0
-    height: str = ""
-    time: str = ""
-    station: str = ""
-    bias: tuple[str, ...] = ()
-    noise: tuple[str, ...] = ()
-    bias_rasters: tuple[Raster, ...] = ()
-    noise_rasters: tuple[Raster, ...] = ()
-    categorical: tuple[str, ...] = ()
-    dated: bool = False  # times must be dates, not a count of seconds
-
-
-def leave_out_unplaced(table: Table, ledger: Ledger, zero_is_missing: bool = True) -> None:
-    positions = table.positions
-    ledger.leave_out(~np.isfinite(positions).all(axis=1), tr("without a position"))
-    if table.crs.isGeographic():
-        impossible = (np.abs(positions) > [360, 90]).any(axis=1) & ledger.kept
-        if impossible.sum() > ledger.kept.sum() / 2:
-            x, y = positions[impossible.argmax()]
-            raise InputError(
-                tr(
-                    "{where}: ({x:g}, {y:g}) is not a longitude and latitude, as its CRS {crs} says. Set the right "
-                    "CRS, or swap the coordinate columns.",
-                    where=table.where,
-                    x=x,
-                    y=y,
-                    crs=name_of(table.crs),
-                )
-            )
-        ledger.leave_out(impossible, tr("with an impossible position"))
-    origin = (positions == 0).all(axis=1)
-    others = positions[ledger.kept & ~origin]
-    if zero_is_missing and origin.any() and len(others) > 1:
-        reach = min(np.hypot(*np.ptp(others, axis=0)), 20 if table.crs.isGeographic() else np.inf)
-        if np.hypot(*others.T).min() > reach:
-            ledger.leave_out(origin, tr("at (0, 0), which stands for no position"))
-
-
-def read_values(table: Table, name: str, ledger: Ledger) -> Array:
-    numbers = table.numbers(name)
-    if numbers.unreadable.any():
-        example = table.columns[name][int(numbers.unreadable.argmax())]
-        if numbers.unreadable.sum() > np.isfinite(numbers.values).sum():
-            raise InputError(
-                tr(
-                    "{where} holds text such as '{text}'. Choose a field of plain numbers.",
-                    where=table.at(name),
-                    text=example,
-                )
-            )
-        ledger.leave_out(numbers.unreadable, tr("with text such as '{text}' in '{name}'", text=example, name=name))
-    ledger.leave_out(np.isnan(numbers.values), tr("without a value in '{name}'", name=name))
-    return numbers.values
 
 
 class StationReader:
@@ -167,16 +92,16 @@ class StationReader:
         self._check_not_empty()
         progress(1.0)
 
-        network, networks = self._networks()
+        network, networks = read_networks(self._layers, self._tables, self.ledgers, columns)
         stations = Stations(
             sites,
             self._values,
             network,
             networks,
             np.concatenate(names),
-            self._errors(),
-            self._proxies(columns.bias, columns.bias_rasters),
-            self._proxies(columns.noise, columns.noise_rasters),
+            read_errors(self._layers, self._tables, columns),
+            read_proxies(self._tables, columns.bias, columns.bias_rasters, columns, self._locate),
+            read_proxies(self._tables, columns.noise, columns.noise_rasters, columns, self._locate),
         ).take(self.kept)
         self._check_overlap(stations)
         if not merge:
@@ -256,62 +181,3 @@ class StationReader:
         if len(set(zoned[self.kept])) > 1:
             self.warnings.append(tr("Only some times have a time zone. The others were taken as UTC."))
         return seconds
-
-    def _networks(self) -> tuple[Array, tuple[Network, ...]]:
-        networks: list[Network] = []
-        indices = []
-        for layer, table, ledger in zip(self._layers, self._tables, self.ledgers):
-            name = OTHER_NAME if layer.other_variable else PARTY_NAMES[layer.party]
-            split = layer.party > 1 and not layer.other_variable and table.has(self._columns.network)
-            labels = table.texts(self._columns.network) if split else np.full(len(table), "", dtype=object)
-            found = distinct(labels[ledger.kept], table.progress)
-            # Spellings that differ only in letter case are one network.
-            spellings = {label.casefold(): label for label in sorted(found, reverse=True)}
-            check_size(0, networks=len(networks) + len(spellings))
-            place = {key: len(networks) + index for index, key in enumerate(sorted(spellings))}
-            networks += [
-                Network(f"{name}: {spellings[key]}" if key else name, layer.party, layer.other_variable)
-                for key in place
-            ]
-            numbers = {label: place[label.casefold()] for label in found}
-            indices.append(np.nan_to_num(mapped(numbers.get, labels, table.progress, float)).astype(int))
-        return np.concatenate(indices), tuple(networks)
-
-    def _errors(self) -> Array | None:
-        columns = self._columns
-        if not columns.error and not columns.first_party_error:
-            return None
-        errors = []
-        for layer, table in zip(self._layers, self._tables):
-            stated = np.full(len(table), np.nan)
-            if table.has(columns.error):
-                numbers = table.numbers(columns.error)
-                wrong = numbers.unreadable | (numbers.values < 0)
-                if wrong.any():
-                    text = table.columns[columns.error][int(wrong.argmax())]
-                    raise InputError(
-                        tr(
-                            "{where}: '{text}' is no standard deviation. Give a number of zero or more.",
-                            where=table.at(columns.error),
-                            text=text,
-                        )
-                    )
-                stated = numbers.values
-            errors.append(np.nan_to_num(stated, nan=columns.first_party_error if layer.party == 1 else 0.0))
-        return np.concatenate(errors)
-
-    def _proxies(self, names: Sequence[str], rasters: Sequence[Raster]) -> dict[str, Array]:
-        proxies = {}
-        for name in names:
-            numbers = [table.numbers(name) if table.has(name) else None for table in self._tables]
-            counts = [(n.unreadable.sum(), np.isfinite(n.values).sum()) for n in numbers if n is not None]
-            if name in self._columns.categorical or np.greater(*np.sum(counts, axis=0)):
-                parts = [t.texts(name) if t.has(name) else np.full(len(t), "", dtype=object) for t in self._tables]
-            else:
-                parts = [np.full(len(t), np.nan) if n is None else n.values for t, n in zip(self._tables, numbers)]
-            proxies[name] = np.concatenate(parts)
-        for raster in rasters:
-            values = raster.sample(self._locate(raster.crs))
-            classes = ["" if np.isnan(value) else f"{value:g}" for value in values] if raster.categorical else None
-            proxies[raster.name] = values if classes is None else np.array(classes, dtype=object)
-        return proxies

@@ -11,7 +11,8 @@ from ...engine.errors import InputError
 from ...engine.progress import Progress, part
 from ..layers.grid import Grid, GridRequest
 from ..layers.shapes import outer_rings, read_polygons
-from ..layers.stations import StationColumns, StationLayer, StationReader
+from ..layers.station_columns import StationColumns, StationLayer
+from ..layers.stations import StationReader
 from ..layers.surroundings import Surroundings
 from ..text import tr
 from .fit_parameters import PARTIES

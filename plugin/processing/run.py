@@ -181,6 +181,8 @@ class Run:
             # A name that a model's author chose stays.
             details.name = title if not definition or details.name in ("", definition.description()) else details.name
             details.forceName = True
+            if hasattr(details, "layerSortKey"):  # from QGIS 3.32: the mean above the uncertainty, points above both
+                details.layerSortKey = {"UNCERTAINTY": 0, "MEAN": 2, "STATIONS": 3, "OUTPUT": 3}.get(name, 1)
             details.setPostProcessor(_Styler(style))
 
     def on_success(self, action: Callable[[], None]) -> None:

@@ -6,7 +6,8 @@ import numpy as np
 from scipy import special
 
 from ...engine import Model
-from ...engine.validation import Benefit, Scores, Validation
+from ...engine.benefits import Benefit
+from ...engine.validation import Scores, Validation
 from ..text import tr
 from .html import figure
 

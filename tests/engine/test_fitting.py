@@ -49,6 +49,12 @@ def test_any_parameter_can_be_fixed_alone(name):
     assert summarise(fit(two_networks(), Settings(fixed={name: value}))).parameters[name] == value
 
 
+def test_without_a_nugget_the_map_passes_through_the_stations():
+    stations = two_networks(30, 0)
+    prediction = fit(stations, Settings(fixed={"nugget": 0.0})).predict(stations.sites)
+    np.testing.assert_allclose([prediction.mean, prediction.sd], [stations.values, np.zeros(30)], atol=1e-4)
+
+
 def test_a_fixed_bias_is_used_and_a_prior_pulls():
     stations = two_networks()
     assert summarise(fit(stations, Settings(fixed={"bias:crowd": 1.9}))).networks[1].bias.value == pytest.approx(1.9)

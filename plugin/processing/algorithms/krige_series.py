@@ -56,16 +56,18 @@ class KrigeSeries(Algorithm):
     def declare(self) -> list:
         return [
             *fit_parameters.stations(),
-            p.text(
+            p.field(
                 "TIME_FIELD",
                 tr("Time field"),
-                tr("The name of the field, in every layer, with the date and time."),
+                tr("The date and time. It must have this name in every layer."),
+                "FIRST_PARTY",
                 optional=False,
             ),
-            p.text(
+            p.field(
                 "STATION_FIELD",
                 tr("Station field"),
-                tr("The name of the field, in every layer, that names the station."),
+                tr("The station's name or number. The field must have this name in every layer."),
+                "FIRST_PARTY",
                 optional=False,
             ),
             p.choice(

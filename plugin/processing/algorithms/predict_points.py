@@ -7,7 +7,7 @@ import numpy as np
 from ....engine.errors import InputError
 from ...layers import styles
 from ...layers.ledger import Ledger
-from ...layers.stations import leave_out_unplaced
+from ...layers.row_checks import leave_out_unplaced
 from ...layers.vectors import extended
 from ...text import tr
 from .. import parameters as p

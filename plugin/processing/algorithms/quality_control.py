@@ -9,7 +9,7 @@ from ....engine.quality import REASONS, Thresholds, check_quality
 from ...layers import styles
 from ...layers.chunks import distinct, mapped
 from ...layers.ledger import Ledger
-from ...layers.stations import leave_out_unplaced, read_values
+from ...layers.row_checks import leave_out_unplaced, read_values
 from ...layers.vectors import extended, new_table
 from ...text import tr
 from .. import parameters as p

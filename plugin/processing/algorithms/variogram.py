@@ -10,7 +10,8 @@ from ....engine.families import TITLES
 from ....engine.variogram import MOST_POINTS, analyse_variogram
 from ...layers.grid import GridRequest
 from ...layers.rasters import Raster
-from ...layers.stations import StationColumns, StationLayer, StationReader
+from ...layers.station_columns import StationColumns, StationLayer
+from ...layers.stations import StationReader
 from ...layers.surroundings import Surroundings
 from ...layers.vectors import new_table
 from ...report import charts

@@ -167,7 +167,8 @@ def cluster(tmp_path):
             process.wait()
 
 
-def test_dask_gives_the_local_result_though_a_worker_is_killed(run, cluster):
+def test_dask_gives_the_local_result_though_a_worker_is_killed(run, cluster, monkeypatch):
+    monkeypatch.setattr(os, "cpu_count", lambda: 8)  # the local run then has several threads
     (address, workers), parameters, feedback = cluster, series(run, days=24), Feedback()
     expected = [read_raster(path) for path in map(run("krigeseries", **parameters).get, MAPS)]
     feedback.progressChanged.connect(lambda done: workers[0].kill() if done > 35 else None)
