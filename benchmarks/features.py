@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -11,12 +12,15 @@ from osgeo import gdal
 import headless
 import scenes
 from common import DATA, SCRATCH, leave, scores, seconds, table
-from kriging_le.engine import Settings, Sites, load_model
+from kriging_le.engine import Network, Settings, Sites, Stations, fit, load_model
 from kriging_le.engine.design.adding import add_stations
 from kriging_le.engine.design.objective import Objective
 from kriging_le.engine.space import metres
 from kriging_le.engine.terrain import farthest_points
 from kriging_le.engine.variogram import analyse_variogram
+
+COLORADO = ("colorado/cooperative.csv", "colorado/snotel.csv")
+AMSTERDAM = ("amsterdam/reference.csv", "amsterdam/personal.csv")
 
 
 def storms() -> None:
@@ -99,6 +103,44 @@ def colorado_terrain(run: Any) -> None:
     table("Terrain distance in Colorado: RMSE", ["Case", "Plain", "`climb`", "`height`"], rows)
 
 
+def further_splits() -> None:
+    """Every month and rainy day of the public data, not only the scored cases."""
+    generator = np.random.default_rng(0)
+
+    def columns(rows: list[dict[str, str]], field: str, date: str) -> Any:
+        chosen = [[r["lon"], r["lat"], r[field]] for r in rows if r["date"] == date and r[field] not in ("", "NA")]
+        return np.array(chosen, dtype=float).reshape(-1, 3)
+
+    def row(name: str, files: tuple[str, str], party: int, fields: tuple[str, ...], kept: int, dem: Any) -> list[Any]:
+        official, others = (read_rows(DATA / file) for file in files)
+        found = []
+        for date, field, _ in product(sorted({r["date"] for r in official}), fields, range(2)):
+            first, second = generator.permutation(columns(official, field, date)), columns(others, field, date)
+            if len(first) > kept + 5 and len(second) > 30 and (party == 2 or first[:, 2].mean() > 1.5):
+                everyone = np.vstack([first, second])
+                sites = Sites(everyone[:, :2], True, {"elevation": dem.sample(everyone[:, :2])} if dem else {})
+                network = np.arange(len(everyone)) >= len(first)
+                stations = Stations(sites, everyone[:, 2], network, (Network("official"), Network("other", party)))
+                predictions = [
+                    fit(stations.take(rows)).predict(sites.take(slice(kept, len(first))))
+                    for rows in (np.r_[:kept, len(first) : len(everyone)], np.r_[:kept])
+                ]
+                found.append([scores(p.mean, p.sd, first[kept:, 2]) for p in predictions])
+        both, alone = np.transpose(found, (1, 2, 0))
+        return [name, len(found), float(np.exp(np.log(both[0] / alone[0]).mean())), float(both[2].mean())]
+
+    from qgis.core import QgsRasterLayer
+
+    from kriging_le.plugin.layers.rasters import Raster
+
+    elevation = Raster.of(QgsRasterLayer(str(DATA / "colorado" / "elevation.tif")))
+    rows = [
+        row("Colorado, 40 official stations", COLORADO, 2, ("tmin", "tmax", "precipitation"), 40, elevation),
+        row("Amsterdam, 5 official points", AMSTERDAM, 3, ("rain_mm",), 5, None),
+    ]
+    table("Further random splits", ["Data", "Splits", "RMSE over the official stations' alone", "Coverage"], rows)
+
+
 def _sample(path: str, band: int, rows: list[dict[str, str]]) -> list[float]:
     dataset = gdal.Open(path)
     west, width, _, north, _, height = dataset.GetGeoTransform()
@@ -136,17 +178,13 @@ def one_series(run: Any, files: tuple[str, str], party: str, field: str, kept: i
 
 
 def series(run: Any) -> None:
-    colorado, amsterdam = (
-        ("colorado/cooperative.csv", "colorado/snotel.csv"),
-        ("amsterdam/reference.csv", "amsterdam/personal.csv"),
-    )
     elevation = {"COVARIATES": [str(DATA / "colorado" / "elevation.tif")]}
     city = {"EXTENT": "4.6,5.1,52.2,52.52 [EPSG:4326]", "CELL_SIZE": 0.0025}
     cases: dict[str, Any] = {
-        f"Colorado `{field}`, 60 kept": (colorado, "SECOND_PARTY", field, 60, elevation)
+        f"Colorado `{field}`, 60 kept": (COLORADO, "SECOND_PARTY", field, 60, elevation)
         for field in ("tmin", "tmax", "precipitation")
     }
-    cases["Amsterdam, 5 kept"] = (amsterdam, "THIRD_PARTY", "rain_mm", 5, city)
+    cases["Amsterdam, 5 kept"] = (AMSTERDAM, "THIRD_PARTY", "rain_mm", 5, city)
     found = {name: np.array([one_series(run, *case, seed=seed) for seed in range(3)]) for name, case in cases.items()}
     rows = [
         [name, float(own[:, 0].mean()), f"{own[:, 0].min():.2f} to {own[:, 0].max():.2f}", float(own[:, 1].mean())]
@@ -203,6 +241,8 @@ if __name__ == "__main__":
     run_algorithm = headless.start()
     storms()
     valleys_and_updrafts()
-    for benchmark in (colorado_terrain, series, designs) if DATA.is_dir() else ():
-        benchmark(run_algorithm)
+    if DATA.is_dir():
+        further_splits()
+        for benchmark in (colorado_terrain, series, designs):
+            benchmark(run_algorithm)
     leave()

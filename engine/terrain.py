@@ -7,8 +7,7 @@ without the negative eigenvalues). Any kernel on those coordinates is valid, bet
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import linalg, ndimage
@@ -84,6 +83,8 @@ class Terrain:
     landmarks: Array  # in the relief's cells
     projection: Array  # from the climbs to the landmarks to coordinates
     repair: float = 0.0  # the root-mean-square change of the landmarks' climbs, as a share of them
+    # For each landmark, once needed: the climb so far at every cell's distance along a fan of rays.
+    _fans: dict[int, Array] = field(default_factory=dict)
 
     @classmethod
     def build(cls, relief: Relief, positions: Array, progress: Progress = silent) -> Terrain:
@@ -105,11 +106,8 @@ class Terrain:
         projection = -0.5 * axes[:, kept] / np.sqrt(variances[kept])
         placed = product(climbs, projection)
         matched = ((placed[:, None] - placed) ** 2).sum(axis=2)
-        terrain = cls(
-            relief, landmarks, projection, float(np.sqrt(np.mean((matched - climbs) ** 2) / np.mean(climbs**2)))
-        )
-        terrain.__dict__["_fans"] = draft._fans
-        return terrain
+        repair = float(np.sqrt(np.mean((matched - climbs) ** 2) / np.mean(climbs**2)))
+        return replace(draft, projection=projection, repair=repair)
 
     def coordinates(self, positions: Array, progress: Progress = silent) -> Array:
         """For `Sites.terrain`."""
@@ -119,11 +117,6 @@ class Terrain:
             here = part(progress, start / len(cells), min((start + _CHUNK) / len(cells), 1))
             placed[start : start + _CHUNK] = product(self._climbs(cells[start : start + _CHUNK], here), self.projection)
         return placed
-
-    @cached_property
-    def _fans(self) -> dict[int, Array]:
-        """For each landmark, the climb so far at every cell's distance along a fan of rays."""
-        return {}
 
     def _fan(self, index: int) -> Array:
         if index not in self._fans:

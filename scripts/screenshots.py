@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import shutil
 import time
 import traceback
 from typing import Callable
@@ -41,6 +42,7 @@ def tutorial() -> None:
     shoot("dialog", dialog)
     dialog.run_button.click()
     wait_for(lambda: "Done" in dialog.status.text())
+    shutil.copy(dialog.task.results["REPORT"], os.environ["REPORT"])
     for name in ("synthetic elevation", "synthetic urban density"):
         project.layerTreeRoot().findLayer(project.mapLayersByName(name)[0]).setExpanded(False)
     iface.messageBar().clearWidgets()

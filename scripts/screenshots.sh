@@ -2,7 +2,7 @@
 # Take the manual's screenshots in desktop QGIS, on a 1366 × 768 screen. Usage: screenshots.sh FOLDER [THEME]
 set -euo pipefail
 root=$(cd "$(dirname "$0")/.." && pwd)
-"$root/scripts/apt-install.sh" openbox
+"$root/scripts/apt-install.sh" openbox chromium
 scratch=$(mktemp -d)
 trap 'rm -r "$scratch"' EXIT
 profile=$scratch/profiles/default
@@ -16,5 +16,14 @@ NewsFeed\\httpsfeedqgisorg\\disabled=true
 [UI]
 UITheme=${2:-default}
 INI
-SCREENSHOTS=$(cd "$1" && pwd) QT_QPA_PLATFORM=xcb xvfb-run --auto-servernum --server-args "-screen 0 1366x768x24" \
+export SCREENSHOTS REPORT=$scratch/report.html
+SCREENSHOTS=$(cd "$1" && pwd)
+QT_QPA_PLATFORM=xcb xvfb-run --auto-servernum --server-args "-screen 0 1366x768x24" \
   bash -c 'openbox & qgis --nologo --noversioncheck --profiles-path "$0" --code "$1"' "$scratch" "$root/scripts/screenshots.py"
+
+# Chromium refuses to start its sandbox as root.
+as_root=()
+[ "$(id -u)" != 0 ] || as_root=(--no-sandbox)
+chromium "${as_root[@]}" --headless --disable-gpu --disable-quic --no-first-run --disable-background-networking \
+  --disable-component-update --disable-sync --hide-scrollbars --user-data-dir="$scratch/browser" \
+  --window-size=1000,1130 --screenshot="$SCREENSHOTS/report.png" "file://$REPORT" 2>/dev/null

@@ -8,7 +8,11 @@ import sys
 from pathlib import Path
 
 import pytest
-import tomllib
+
+try:
+    import tomllib
+except ImportError:  # before Python 3.11, where pytest brings this one
+    import tomli as tomllib
 
 import write_reference
 from qgis_helpers import ROOT

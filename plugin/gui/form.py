@@ -104,11 +104,14 @@ class Form(QWidget):
             self._section(self.advanced, layout),
             *(d.name() for d in algorithm.parameterDefinitions() if d.name() not in shown),
         )
+        self._hidden = [name for name in self.wrappers if name not in shown]
         self.advanced.setCollapsed(True)
         layout.addStretch()
         for wrapper in self.wrappers.values():
             wrapper.postInitialize(list(self.wrappers.values()))
         self.restore({})
+        self._defaults = self.state()
+        self.changed.connect(self._count_changes)
 
     def _stations(self) -> QGroupBox:
         box = QGroupBox(tr("Stations"))
@@ -159,6 +162,12 @@ class Form(QWidget):
             form.addRow("" if definition.type() == "boolean" else definition.description(), widget)
             wrapper.widgetValueHasChanged.connect(self.changed)
             self.wrappers[name] = wrapper
+
+    def _count_changes(self) -> None:
+        """Remembered settings must not act unseen."""
+        state = self.state()
+        count = sum(state[name] != self._defaults[name] for name in self._hidden)
+        self.advanced.setTitle(tr("Advanced ({count} changed)", count=count) if count else tr("Advanced"))
 
     def set_value(self, name: str, value: Any) -> None:
         self.wrappers[name].setParameterValue(value, self._contexts.context)

@@ -80,7 +80,10 @@ class Inputs:
 
     def number(self, name: str) -> Any:
         """None if it is absent and has no default."""
-        value = float(self._raw(name)) if self.given(name) else None
+        try:
+            value = float(self._raw(name)) if self.given(name) else None
+        except (TypeError, ValueError):
+            value = math.nan
         if value is not None and not math.isfinite(value):
             raise InputError(tr("'{label}' must be a finite number.", label=self.label(name)))
         return self._noted(name, value)

@@ -177,6 +177,7 @@ def test_settings_are_remembered(open_dialog):
     }.items():
         dialog.form.set_value(name, value)
     dialog.close()
+    assert open_dialog().form.advanced.title() == "Advanced (3 changed)"
     assert open_dialog().form.state() == dialog.form.state() and dialog.form.state()["MASK"] == mask.id()
     QgsProject.instance().clear()
     assert {"MASK", "FIRST_PARTY"}.isdisjoint(open_dialog().form.values())
