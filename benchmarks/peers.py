@@ -57,7 +57,9 @@ PEERS = {
 
 if __name__ == "__main__":
     given, wanted = np.loadtxt("stations.txt"), np.loadtxt("targets.txt")
+    # GPBoost silently misreads an array that is not contiguous.
+    places, readings = given[:, :2].copy(), given[:, 2].copy()
     start = time.perf_counter()
-    mean, variance = PEERS[sys.argv[1]](given[:, :2], given[:, 2], wanted)
+    mean, variance = PEERS[sys.argv[1]](places, readings, wanted)
     print(time.perf_counter() - start)
     np.savetxt("answer.txt", np.column_stack([mean, np.sqrt(np.maximum(variance, 0))]))

@@ -55,7 +55,7 @@ def tutorial() -> None:
     shoot("result")
     dialog.close()
     project.layerTreeRoot().findLayer(project.mapLayersByName("temperature mean")[0]).setItemVisibilityChecked(False)
-    project.layerTreeRoot().findLayer(project.mapLayersByName("temperature uncertainty")[0]).setExpanded(True)
+    iface.layerTreeView().expandAll()
     iface.zoomFull()
     shoot("uncertainty")
 
