@@ -170,7 +170,8 @@ def _flag_warnings(model: Model, table: StationTable) -> list[str]:
 def _tidy(values: dict[str, float]) -> dict[str, float]:
     """The same ellipse, with the range as its long axis and the angle between 0° and 180°."""
     if "ratio" in values and values["ratio"] > 1 and "smoothness:across" not in values:
-        values.update(range=values["range"] * values["ratio"], ratio=1 / values["ratio"], angle=values["angle"] + 90)
+        values.update({name: values[name] * values["ratio"] for name in ("range", "range:long") if name in values})
+        values.update(ratio=1 / values["ratio"], angle=values["angle"] + 90)
     return {name: value % 180 if name == "angle" else value for name, value in values.items()}
 
 
