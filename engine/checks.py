@@ -95,7 +95,7 @@ def check_names(layout: Layout, parameters: set[str]) -> None:
             raise InputError(f"This model has no parameter '{name}'. Remove it, or use one of: {known}.")
 
 
-def network_warnings(layout: Layout, other_units: list[str]) -> list[str]:
+def network_warnings(layout: Layout) -> list[str]:
     warnings = []
     reference = layout.stations.networks[layout.reference_networks[0]]
     if reference.party > 1:
@@ -109,8 +109,4 @@ def network_warnings(layout: Layout, other_units: list[str]) -> list[str]:
                 f"'{name}' has only {member.sum()} station{'s' * int(member.sum() > 1)}, too few to learn its bias and "
                 "noise, so it adds little or nothing to the map."
             )
-    warnings += [
-        f"'{name}' reads so differently from the reference that it may be in other units. Check its units and field."
-        for name in other_units
-    ]
     return warnings

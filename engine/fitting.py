@@ -18,6 +18,7 @@ from .skew import choose_transform
 from .solve import Solution, solve
 from .solvers import EXACT_FIT_LIMIT, is_exact, solving_blocks
 from .structures import NO_PATTERN
+from .units import in_one_unit
 
 _PATTERN_EVIDENCE = 1.0  # the lead over pure noise below which no pattern is claimed
 
@@ -26,6 +27,7 @@ def fit(stations: Stations, settings: Settings | None = None, progress: Progress
     """Learn the field's covariance, the drift, and each network's bias and noise. Same input, same model."""
     settings = settings or Settings()
     stations, warnings = usable_stations(stations, settings)
+    stations, about_units = in_one_unit(stations, settings)
     progress(0.0)
     choosing = 0.3 if settings.transform == "boxcox" else 0.05
     layout = Layout(stations, settings, choose_transform(stations, settings, part(progress, 0, choosing)))
@@ -33,7 +35,7 @@ def fit(stations: Stations, settings: Settings | None = None, progress: Progress
     # With many stations the passes over all of them outweigh the search, which uses a sample.
     searching = 0.9 / (1 + len(stations) / 50_000)
     fitter = new_fitter(layout, part(progress, 0, searching))
-    warnings += layout.warnings + network_warnings(layout, fitter.priors.other_units)
+    warnings += about_units + layout.warnings + network_warnings(layout)
 
     weighted = _choose_kernels(fitter, warnings)
     best = weighted[0][0]

@@ -16,6 +16,7 @@ from .linalg import product
 from .parameters import Prior, Search
 from .space import HORIZONTAL
 from .tails import robust_spread
+from .units import in_other_units
 
 
 def _positive(centre: float, spread: float, below: float, above: float) -> Prior:
@@ -55,7 +56,6 @@ class Priors:
         self.total = max(self.total, self.scale)
         # The root-mean-square distance between two stations.
         self.extent = math.sqrt(2 * problem.coordinates[:, :HORIZONTAL].var(axis=0).sum()) or 1.0
-        self.other_units = [name for name, member in layout.members() if self._in_other_units(member)]
 
     def inform(self, fixed: dict[str, float], likely: dict[str, float]) -> None:
         """Use what other time steps have shown. The user's own settings still come first."""
@@ -131,28 +131,10 @@ class Priors:
         layout = self._layout
         gain = layout.problem.gains[f"gain:{network}"]
         values = layout.problem.values
-        if network in self.other_units or layout.other[gain.member].any():
+        if layout.other[gain.member].any() or in_other_units(values[gain.member], values[layout.reference]):
             ratio = robust_spread(values[gain.member]) / (robust_spread(values[layout.reference]) or self.total)
             return replace(_positive(ratio or 1.0, 1.0, 1e3, 1e3), step=0.5)
         return replace(_positive(1.0, 0.15 if gain.has_offset else 0.5, 1e3, 1e3), step=0.5)
-
-    def _in_other_units(self, member: Array) -> bool:
-        """Whether a network reads far outside the reference's span, or a multiple of its level and spread."""
-        layout = self._layout
-        if (
-            layout.reference[member].any()
-            or layout.other[member].any()
-            or min(member.sum(), layout.reference.sum()) < 3
-        ):
-            return False
-        theirs, ours = layout.problem.values[member], layout.problem.values[layout.reference]
-        spreads, levels = (robust_spread(theirs), robust_spread(ours)), (np.median(theirs), np.median(ours))
-        if min(spreads) == 0:
-            return False
-        if abs(levels[0] - levels[1]) > 8 * max(spreads):
-            return True
-        ratio = spreads[0] / spreads[1]
-        return not 1 / 3 < ratio < 3 and min(levels) > 0 and 0.5 < levels[0] / levels[1] / ratio < 2
 
 
 def _firm(name: str, weak: Prior, centre: float) -> Prior:

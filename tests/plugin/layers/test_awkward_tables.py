@@ -145,14 +145,15 @@ def test_metres_need_a_crs(run):
     )
 
 
-def test_a_crowd_in_fahrenheit_does_no_harm(run):
-    def error(**more):
-        mean = run.krige(run.table(), **GRID, **more)[0].ravel()
-        return np.sqrt(np.mean((mean - field(cell_centres(run.results["MEAN"]))) ** 2))
+def test_a_crowd_in_fahrenheit_does_no_harm_and_a_large_offset_is_only_a_bias(run):
+    def with_crowd(values):
+        crowd = {"THIRD_PARTY": layer(POSITIONS + 0.001, {"f": values}), "THIRD_PARTY_FIELD": "f"}
+        return run.krige(run.table(), **GRID, **crowd, STATIONS="s.gpkg", REPORT="r.html")
 
-    positions = POSITIONS[::-1] * [1, 0] + POSITIONS * [0, 1]
-    assert error() > error(THIRD_PARTY=layer(positions, {"f": field(positions) * 1.8 + 32}), THIRD_PARTY_FIELD="f")
-    assert "other units" in run.log
+    np.testing.assert_array_equal(run.krige(run.table(), **GRID), with_crowd(VALUES * 1.8 + 32))
+    assert "other units. Its 30 stations were left out" in run.log
+    with_crowd(VALUES + 273.15)
+    assert run.summary["networks"][1]["bias"]["value"] == pytest.approx(273.15, abs=0.05) and "other units" in run.log
 
 
 @pytest.mark.parametrize(
