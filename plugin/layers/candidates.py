@@ -21,7 +21,7 @@ def lattice(grid: Grid, count: int) -> Array:
     trial = grid.coarsened(250_000)
     share = len(trial.inside(trial.whole)) / (trial.width * trial.height)
     coarse = grid.coarsened(int(min(count / max(share, 1e-9), _MOST_CELLS)))
-    return coarse.centres(*np.divmod(coarse.inside(coarse.whole), coarse.width)[::-1])
+    return coarse.centres_of(coarse.inside(coarse.whole))
 
 
 def candidate_positions(source: Source, crs: Crs, projector: Projector, count: int, progress: Progress) -> Array:

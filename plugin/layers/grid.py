@@ -82,6 +82,11 @@ class Grid:
     def centres(self, columns: Array, rows: Array) -> Array:
         return np.column_stack([self.west + (columns + 0.5) * self.cell[0], self.north - (rows + 0.5) * self.cell[1]])
 
+    def centres_of(self, cells: Array) -> Array:
+        """The centres of cells numbered row by row over the whole grid."""
+        rows, columns = np.divmod(cells, self.width)
+        return self.centres(columns, rows)
+
     def locate(self, tile: Tile, cells: Array, crs: Crs, projector: Projector) -> Array:
         """The centres of some of a tile's cells in `crs`."""
         rows, columns = np.divmod(cells, tile.width)

@@ -33,7 +33,7 @@ def _sites_in(polygon: QgsGeometry, grid: Grid, surroundings: Surroundings, most
             west, north = corner + cell * [start[0], end[1]]
             width, height = np.maximum(end - start, 1).astype(int).tolist()
             local = Grid(grid.crs, west, north, cell, width, height, mask)
-            positions.append(local.centres(*np.divmod(local.inside(local.whole), local.width)[::-1]))
+            positions.append(local.centres_of(local.inside(local.whole)))
     # The boxes of an area's parts can overlap, and a sliver can miss every cell.
     found = np.vstack(positions)
     found = found[np.unique(np.round((found - [grid.west, grid.north]) / cell - 0.5), axis=0, return_index=True)[1]]

@@ -111,7 +111,7 @@ class Variogram(Algorithm):
         count = grid.width * grid.height
         # Enough to leave a full sample where most of the raster is NoData.
         cells = np.random.default_rng(0).choice(count, min(count, 20 * MOST_POINTS), replace=False)
-        positions = grid.centres(*np.divmod(cells, grid.width)[::-1])
+        positions = grid.centres_of(cells)
         values = replace(raster, band=self._band, categorical=True).sample(positions)
         crs = self._projector.working_crs(positions, raster.crs)
         sites = Surroundings(crs, self._projector, self._covariates).sites_at(positions, raster.crs)
