@@ -22,7 +22,7 @@ def import_plugin() -> Any:
     return sys.modules["kriging_le"]
 
 
-def start() -> Any:
+def start(gui: bool = False) -> Any:
     """Returns `processing.run`. The profile is a temporary one."""
     os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
     profile = tempfile.TemporaryDirectory()
@@ -30,7 +30,7 @@ def start() -> Any:
     os.environ.setdefault("XDG_RUNTIME_DIR", profile.name)
     from qgis.core import QgsApplication
 
-    _alive.extend([profile, QgsApplication([], False)])
+    _alive.extend([profile, QgsApplication([], gui)])
     QgsApplication.initQgis()
     sys.path.append(QgsApplication.pkgDataPath() + "/python/plugins")
     import processing

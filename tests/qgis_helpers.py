@@ -22,6 +22,7 @@ from kriging_le.plugin.layers.crs import Projector
 from kriging_le.plugin.layers.sources import plain
 
 ROOT = Path(__file__).parents[1]
+RELEASES = sorted((ROOT / "tests" / "fixtures" / "releases").iterdir())
 _random = np.random.default_rng(4)
 POSITIONS = np.round([4.0, 51.3] + _random.random((30, 2)) * [2.5, 1.8], 4)
 

@@ -3,13 +3,15 @@ import pytest
 from qgis.core import QgsProcessingModelAlgorithm, QgsProject
 
 from kriging_le.plugin.layers import styles
-from qgis_helpers import POSITIONS, ROOT, box, field, layer, read_raster, read_vector
+from qgis_helpers import POSITIONS, RELEASES, ROOT, box, field, layer, read_raster, read_vector
+
+pytestmark = pytest.mark.parametrize("folder", [ROOT / "resources" / "models", *RELEASES], ids=lambda path: path.name)
 
 
-def run_model(run_and_load, file, **inputs):
+def run_model(run_and_load, path, **inputs):
     """Returns the loaded layers by name."""
     model = QgsProcessingModelAlgorithm()
-    assert model.fromFile(str(ROOT / "resources" / "models" / file)) and model.validate()[0]
+    assert model.fromFile(str(path)) and model.validate()[0]
     outputs = {definition.name(): "TEMPORARY_OUTPUT" for definition in model.destinationParameterDefinitions()}
     run_and_load(model, {**inputs, **outputs})
     return {item.name(): item for item in QgsProject.instance().mapLayers().values()}
@@ -19,7 +21,7 @@ def first_colour(raster):
     return raster.renderer().shader().rasterShaderFunction().colorRampItemList()[0].color.name()
 
 
-def test_clean_map_and_average(run, run_and_load):
+def test_clean_map_and_average(run, run_and_load, folder):
     crowd = POSITIONS[::-1] * [1, 0] + POSITIONS * [0, 1]
     rows = [
         [
@@ -35,7 +37,7 @@ def test_clean_map_and_average(run, run_and_load):
     areas = layer(["Polygon " + box(4, 51.5, 5, 53), "Polygon " + box(5, 51.5, 6.3, 53)], kind="Polygon")
     fields = {"officialvalue": "temp", "crowdstation": "id", "crowdtime": "time", "crowdvalue": "t"}
     loaded = run_model(
-        run_and_load, "clean-map-areas.model3", official=run.table(), crowd=readings, areas=areas, **fields
+        run_and_load, folder / "clean-map-areas.model3", official=run.table(), crowd=readings, areas=areas, **fields
     )
     assert sorted(loaded) == ["Map", "Map uncertainty", "Means by area"]
     assert [first_colour(loaded[name]) for name in ("Map", "Map uncertainty")] == [
@@ -47,12 +49,12 @@ def test_clean_map_and_average(run, run_and_load):
     assert loaded["Means by area"].renderer().type() == "graduatedSymbol"
 
 
-def test_correct_a_raster(run, run_and_load):
+def test_correct_a_raster(run, run_and_load, folder):
     background = run.raster(
         "model.tif", lambda positions: field(positions) - 2, transform=(3.5, 0.1, 0, 53.5, 0, -0.1), size=(35, 26)
     )
     loaded = run_model(
-        run_and_load, "correct-a-raster.model3", stations=run.table(), value="temp", background=background
+        run_and_load, folder / "correct-a-raster.model3", stations=run.table(), value="temp", background=background
     )
     assert np.median(read_raster(loaded["Change made"].source())) == pytest.approx(2, abs=0.1)
     assert first_colour(loaded["Change made"]) == styles.DIVERGING[0] and loaded["Scenarios"].bandCount() == 5
