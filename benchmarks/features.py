@@ -13,11 +13,11 @@ import headless
 import scenes
 from common import DATA, SCRATCH, leave, scores, seconds, table
 from kriging_le.engine import Network, Settings, Sites, Stations, fit, load_model
-from kriging_le.engine.design.adding import add_stations
-from kriging_le.engine.design.objective import Objective
-from kriging_le.engine.space import metres
-from kriging_le.engine.terrain import farthest_points
-from kriging_le.engine.variogram import analyse_variogram
+from kriging_le.engine.assessment.variogram import analyse_variogram
+from kriging_le.engine.covariance.axes import metres
+from kriging_le.engine.covariance.terrain import farthest_points
+from kriging_le.engine.uses.design.adding import add_stations
+from kriging_le.engine.uses.design.objective import Objective
 
 COLORADO = ("colorado/cooperative.csv", "colorado/snotel.csv")
 AMSTERDAM = ("amsterdam/reference.csv", "amsterdam/personal.csv")
@@ -132,7 +132,7 @@ def further_splits() -> None:
 
     from qgis.core import QgsRasterLayer
 
-    from kriging_le.plugin.layers.rasters import Raster
+    from kriging_le.plugin.layers.rasters.raster import Raster
 
     elevation = Raster.of(QgsRasterLayer(str(DATA / "colorado" / "elevation.tif")))
     rows = [
@@ -197,11 +197,11 @@ def series(run: Any) -> None:
 def designs(run: Any) -> None:
     from qgis.core import QgsRasterLayer
 
-    from kriging_le.plugin.layers.candidates import lattice
     from kriging_le.plugin.layers.crs import Projector
-    from kriging_le.plugin.layers.grid import GridRequest
-    from kriging_le.plugin.layers.rasters import Raster
-    from kriging_le.plugin.layers.surroundings import match_rasters, stored_surroundings
+    from kriging_le.plugin.layers.rasters.candidates import lattice
+    from kriging_le.plugin.layers.rasters.grid import GridRequest
+    from kriging_le.plugin.layers.rasters.raster import Raster
+    from kriging_le.plugin.layers.rasters.surroundings import match_rasters, stored_surroundings
 
     def row(name: str, given: dict[str, Any]) -> list[Any]:
         model, rasters = load_model(given["MODEL"]), [Raster.of(QgsRasterLayer(path)) for path in given["COVARIATES"]]

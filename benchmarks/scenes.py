@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from kriging_le.engine import Settings, Sites, Stations, fit
-from kriging_le.engine.data import Array
-from kriging_le.engine.radial import radial_covariates
+from kriging_le.engine.base.data import Array
+from kriging_le.engine.covariance.terrain import Relief, Terrain
+from kriging_le.engine.equations.radial import radial_covariates
 from kriging_le.engine.synthetic import Storm, even, scattered
-from kriging_le.engine.terrain import Relief, Terrain
 
 
 @dataclass(frozen=True, eq=False)

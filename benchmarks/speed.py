@@ -59,7 +59,7 @@ def beside_peers(run: Any, stations: dict[str, Any], model: str) -> None:
         len(sites)
         * len(fitted.weights)
         * 763**2
-        / seconds(lambda: [p._whole.posterior.moments(fitted.layout.targets(sites)) for p in fitted.predictors])
+        / seconds(lambda: [p._whole.posterior.moments(fitted.spec.targets(sites)) for p in fitted.predictors])
     )
     figures = {
         "Seconds": large,

@@ -3,18 +3,19 @@
 Only the names in `__all__` are public. They keep working in every later release; the modules behind them may change.
 """
 
-from .areas import predict_area
-from .data import Network, Sites, Stations
-from .errors import Cancelled, InputError
-from .fitting import fit
-from .model import Model
-from .progress import Progress
-from .results import Estimate, NetworkSummary, StationTable, Summary
-from .settings import Settings
-from .simulation import Simulation
-from .storage import load_model, save_model
-from .summary import station_table, summarise
-from .transforms import Prediction
+from .assessment.estimate import Estimate
+from .assessment.stations import StationTable, station_table
+from .assessment.summary import NetworkSummary, Summary, summarise
+from .base.data import Network, Sites, Stations
+from .base.errors import Cancelled, InputError
+from .base.progress import Progress
+from .base.settings import Settings
+from .equations.transforms import Prediction
+from .fitting.pipeline import fit
+from .model.model import Model
+from .model.storage import load_model, save_model
+from .uses.areas import predict_area
+from .uses.simulation import Simulation
 
 __all__ = [
     "Cancelled",

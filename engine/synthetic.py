@@ -11,8 +11,8 @@ from typing import Callable
 import numpy as np
 from scipy import special
 
-from .blocks import clusters
-from .data import Array, Network, Sites, Stations
+from .base.data import Array, Network, Sites, Stations
+from .base.ordering import clusters
 
 WEST, SOUTH, EAST, NORTH = 4.0, 51.2, 7.0, 53.1
 NETWORKS = (Network("First party", 1), Network("Second party", 2), Network("Third party", 3))

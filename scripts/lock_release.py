@@ -154,14 +154,15 @@ def store_plugin_files(folder: Path, run: Any) -> None:
     write_inputs(folder)
     stations, dem, area = (str(folder / name) for name in ("stations.csv", "dem.tif", "area.geojson"))
     given = {"FIRST_PARTY": stations, "FIRST_PARTY_FIELD": "value", "STATION_CRS": CRS}
-    for name, settings in {
+    variants: dict[str, dict[str, Any]] = {
         "climb": {"DEM": dem},
         "height": {"DEM": dem, "TERRAIN": "height"},
         "radial": {"RADIAL_TREND": area, "COVARIATES": [dem]},
-    }.items():
-        model = {"MODEL": str(folder / f"{name}.qgis.json")}
+    }
+    for name, settings in variants.items():
+        model: dict[str, Any] = {"MODEL": str(folder / f"{name}.qgis.json")}
         run("krigingle:fit", {**given, **settings, **model})
-        model["COVARIATES"] = [] if name == "climb" else [dem]  # type: ignore[assignment]
+        model["COVARIATES"] = [] if name == "climb" else [dem]
         points = {"POINTS": str(folder / "points.csv"), "STATION_CRS": CRS}
         run("krigingle:predictpoints", {**model, **points, "OUTPUT": str(folder / f"{name}.points.csv")})
         run("krigingle:predictareas", {**model, "AREAS": area, "OUTPUT": str(folder / f"{name}.areas.csv")})

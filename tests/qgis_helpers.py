@@ -19,7 +19,7 @@ from qgis.core import (
 from qgis.PyQt.QtCore import QCoreApplication
 
 from kriging_le.plugin.layers.crs import Projector
-from kriging_le.plugin.layers.sources import plain
+from kriging_le.plugin.layers.tables.sources import plain
 
 ROOT = Path(__file__).parents[1]
 RELEASES = sorted((ROOT / "tests" / "fixtures" / "releases").iterdir())

@@ -2,6 +2,7 @@
 
 import ast
 import configparser
+import graphlib
 import re
 import subprocess
 import sys
@@ -18,10 +19,14 @@ import write_reference
 from qgis_helpers import ROOT
 
 SOURCES = [ROOT / "__init__.py", *sorted(ROOT.glob("engine/**/*.py")), *sorted(ROOT.glob("plugin/**/*.py"))]
+LAYER_PARTS = ("tables", "rasters", "stations", "outputs")
+ENGINE_PARTS = ("base", "covariance", "equations", "solving", "model", "fitting", "assessment", "uses")
 RANKS = {
-    "engine": 0,
+    **{f"engine.{name}": index / 10 for index, name in enumerate(ENGINE_PARTS)},
+    "engine": 0.9,
     "plugin.text": 1,
     "plugin.environment": 1,
+    **{f"plugin.layers.{name}": 2.1 + index / 10 for index, name in enumerate(LAYER_PARTS)},
     "plugin.layers": 2,
     "plugin.report": 2,
     "plugin.processing": 3,
@@ -51,9 +56,23 @@ def test_imports_run_one_way(path):
     for module, name in imports(path):
         if module.startswith("."):
             assert rank(f"{module[1:]}.{name}") <= rank(own)
-        elif rank(own) == 0:
+        elif rank(own) < 1:
             assert module.split(".")[0] in ENGINE_NEEDS | sys.stdlib_module_names
         assert not re.match(r"PyQt|processing\.gui|multiprocessing|joblib|pickle|kriging_le|matplotlib\.pyplot", module)
+
+
+def test_no_import_runs_in_a_circle():
+    names = {".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path for path in SOURCES}
+    needs = {
+        own: {
+            f"{module[1:]}.{name}" if f"{module[1:]}.{name}" in names else module[1:]
+            for module, name in imports(path)
+            if module.startswith(".")
+        }
+        for own, path in names.items()
+    }
+    assert "engine.base.data" in needs["engine.model.model"]
+    graphlib.TopologicalSorter(needs).prepare()
 
 
 def qt_names():

@@ -37,7 +37,7 @@ from qgis.PyQt.QtWidgets import (
     QWidget,
 )
 
-from ..layers.sources import plain
+from ..layers.tables.sources import plain
 from ..processing.fit_parameters import PARTIES
 from ..text import tr
 from .raster_list import RasterList

@@ -8,7 +8,7 @@ from typing import Any
 from qgis.core import QgsProcessingAlgorithm, QgsProcessingOutputLayerDefinition
 from qgis.PyQt.QtCore import QObject, QThread, pyqtSignal
 
-from ...engine.errors import Cancelled, InputError
+from ...engine.base.errors import Cancelled, InputError
 from ..processing.fit_job import FitJob
 from ..processing.inputs import Inputs
 from ..processing.maps import read_grid

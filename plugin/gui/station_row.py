@@ -10,9 +10,9 @@ from qgis.gui import QgsFieldComboBox, QgsMapLayerComboBox
 from qgis.PyQt.QtCore import QObject, pyqtSignal
 from qgis.PyQt.QtWidgets import QCheckBox, QComboBox, QFileDialog, QGridLayout, QLabel, QToolButton
 
-from ...engine.errors import InputError
+from ...engine.base.errors import InputError
 from ..layers.fields import make_fields
-from ..layers.sources import Source
+from ..layers.tables.sources import Source
 from ..text import tr
 
 

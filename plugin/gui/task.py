@@ -17,7 +17,7 @@ from qgis.core import (
 from qgis.gui import QgsGui
 from qgis.PyQt.QtCore import QObject, pyqtSignal
 
-from ..layers.shapes import POINT
+from ..layers.tables.shapes import POINT
 from .form import new_context
 
 # Each new layer goes on top of the rasters, so the mean comes last to be the one in view.

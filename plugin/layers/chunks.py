@@ -12,8 +12,8 @@ from typing import Any, Callable
 
 import numpy as np
 
-from ...engine.data import Array
-from ...engine.progress import Progress, silent
+from ...engine.base.data import Array
+from ...engine.base.progress import Progress, silent
 
 SIZE = 4000
 

@@ -18,8 +18,8 @@ from qgis.core import (
     QgsUnitTypes,
 )
 
-from ...engine.data import Array, Sites
-from ...engine.space import metres
+from ...engine.base.data import Array, Sites
+from ...engine.covariance.axes import metres
 
 _LINE_HEADER = struct.Struct("<BII")
 _CHUNK = 65_536

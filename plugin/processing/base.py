@@ -14,14 +14,14 @@ from qgis.core import (
 )
 from qgis.PyQt.QtGui import QIcon
 
-from ...engine.errors import Cancelled, InputError
+from ...engine.base.errors import Cancelled, InputError
 from ..environment import ICON
-from ..layers.staging import cannot_write
+from ..layers.outputs.staging import cannot_write
 from ..text import tr
 from .inputs import Inputs, text_table
 from .parameters import Parameter
-from .provider import RUNNING
 from .run import Run
+from .running import RUNNING
 
 
 class Algorithm(QgsProcessingAlgorithm):

@@ -9,17 +9,17 @@ import numpy as np
 from qgis.core import QgsWkbTypes
 
 from ...engine import Sites
-from ...engine.data import Array
-from ...engine.design.adding import add_stations
-from ...engine.design.objective import Objective, Outlook
-from ...engine.design.routing import Sensor, plan_routes
-from ...engine.design.thinning import thin_stations
-from ...engine.errors import InputError
-from ...engine.progress import Progress, part
-from ..layers import styles
-from ..layers.candidates import candidate_positions, lattice
+from ...engine.base.data import Array
+from ...engine.base.errors import InputError
+from ...engine.base.progress import Progress, part
+from ...engine.uses.design.adding import add_stations
+from ...engine.uses.design.objective import Objective, Outlook
+from ...engine.uses.design.routing import Sensor, plan_routes
+from ...engine.uses.design.thinning import thin_stations
 from ..layers.crs import Crs, line_through, wgs84
-from ..layers.vectors import Features, new_features, new_points
+from ..layers.outputs import styles
+from ..layers.outputs.vectors import Features, new_features, new_points
+from ..layers.rasters.candidates import candidate_positions, lattice
 from ..report.design_report import Curve
 from ..text import tr
 from . import maps
@@ -74,7 +74,7 @@ class DesignJob:
         )
         self._objective = Objective(model, self._sites(area), weights, part(progress, 0, 0))
         self._names = np.array([network.name for network in model.stations.networks], dtype=object)
-        if not model.layout.transform.is_identity:
+        if not model.spec.transform.is_identity:
             run.say(tr("The model has a transform or bounds, so the design's figures are on the transformed scale."))
         return {"add": self._add, "thin": self._thin, "route": self._plan}[self._mode](run, part(progress, 0.05, 1))
 
@@ -84,7 +84,7 @@ class DesignJob:
     def _network(self, party: int) -> int:
         """The class's largest network."""
         stations = self.source.model.stations
-        own = stations.network[(stations.party == party) & ~self.source.model.layout.other]
+        own = stations.network[(stations.party == party) & ~self.source.model.spec.other]
         if not len(own):
             word = list(PARTY_WORDS)[party - 1]
             raise InputError(

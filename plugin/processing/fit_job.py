@@ -5,15 +5,16 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
-from ...engine import Settings, Stations, limits
-from ...engine.checks import check_size
-from ...engine.errors import InputError
-from ...engine.progress import Progress, part
-from ..layers.grid import Grid, GridRequest
-from ..layers.shapes import outer_rings, read_polygons
-from ..layers.station_columns import StationColumns, StationLayer
-from ..layers.stations import StationReader
-from ..layers.surroundings import Surroundings
+from ...engine import Settings, Stations
+from ...engine.base import limits
+from ...engine.base.errors import InputError
+from ...engine.base.progress import Progress, part
+from ...engine.equations.checks import check_size
+from ..layers.rasters.grid import Grid, GridRequest
+from ..layers.rasters.surroundings import Surroundings
+from ..layers.stations.columns import StationColumns, StationLayer
+from ..layers.stations.reader import StationReader
+from ..layers.tables.shapes import outer_rings, read_polygons
 from ..text import tr
 from .fit_parameters import PARTIES
 from .inputs import Inputs

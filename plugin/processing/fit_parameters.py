@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from qgis.core import QgsProcessingOutputDefinition, QgsProcessingOutputNumber, QgsProcessingOutputString
 
-from ...engine.settings import CHOICES
+from ...engine.base.settings import CHOICES
 from ..text import tr
 from . import parameters as p
 

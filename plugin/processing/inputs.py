@@ -21,11 +21,11 @@ from qgis.core import (
     QgsVectorLayer,
 )
 
-from ...engine.errors import InputError
+from ...engine.base.errors import InputError
 from ..layers.crs import Crs, Projector
-from ..layers.dates import parse_times
-from ..layers.rasters import Raster
-from ..layers.sources import Source, is_text_table, plain
+from ..layers.rasters.raster import Raster
+from ..layers.tables.dates import parse_times
+from ..layers.tables.sources import Source, is_text_table, plain
 from ..text import tr
 
 

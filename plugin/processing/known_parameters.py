@@ -8,8 +8,8 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from ...engine import Stations, load_model
-from ...engine.errors import InputError
-from ...engine.families import FAMILIES
+from ...engine.base.errors import InputError
+from ...engine.covariance.families import FAMILIES
 from ..text import tr
 
 _FORMAT, _VERSION = "kriging-le-parameters", 1

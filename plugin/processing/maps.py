@@ -9,12 +9,12 @@ from dataclasses import dataclass
 from typing import Callable
 
 from ...engine import Model, Prediction, Sites
-from ...engine.data import Array
-from ...engine.errors import InputError
-from ...engine.progress import Progress, part
-from ..layers import styles
-from ..layers.grid import TILE, Grid, GridRequest, Tile
-from ..layers.surroundings import Surroundings
+from ...engine.base.data import Array
+from ...engine.base.errors import InputError
+from ...engine.base.progress import Progress, part
+from ..layers.outputs import styles
+from ..layers.rasters.grid import TILE, Grid, GridRequest, Tile
+from ..layers.rasters.surroundings import Surroundings
 from ..text import tr
 from . import parameters as p
 from .inputs import Inputs

@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from ...engine import Model, Sites, load_model
-from ...engine.errors import InputError
+from ...engine.base.errors import InputError
 from ..layers.crs import Crs
-from ..layers.grid import Grid, GridRequest
-from ..layers.surroundings import Surroundings, match_rasters, stored_surroundings, warm_up_crs
+from ..layers.rasters.grid import Grid, GridRequest
+from ..layers.rasters.surroundings import Surroundings, match_rasters, stored_surroundings, warm_up_crs
 from ..text import tr
 from . import parameters as p
 from .inputs import Inputs

@@ -10,15 +10,15 @@ from typing import Any
 import numpy as np
 
 from ...engine import Model, Summary, save_model, station_table, summarise
-from ...engine.progress import Progress
-from ...engine.validation import validate
+from ...engine.assessment.validation import validate
+from ...engine.base.progress import Progress
 from ..environment import version
-from ..layers import styles
 from ..layers.crs import to_wkt
-from ..layers.grid import Grid
-from ..layers.stations import StationReader
-from ..layers.surroundings import Surroundings
-from ..layers.vectors import new_points
+from ..layers.outputs import styles
+from ..layers.outputs.vectors import new_points
+from ..layers.rasters.grid import Grid
+from ..layers.rasters.surroundings import Surroundings
+from ..layers.stations.reader import StationReader
 from ..report.html import figure
 from ..report.model_report import Preview, Provenance, model_report
 from ..text import tr

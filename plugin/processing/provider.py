@@ -5,14 +5,14 @@ from __future__ import annotations
 import time
 from typing import Callable
 
-from qgis.core import QgsApplication, QgsProcessingFeedback, QgsProcessingProvider
+from qgis.core import QgsApplication, QgsProcessingProvider
 from qgis.PyQt.QtCore import QCoreApplication, QEventLoop
 from qgis.PyQt.QtGui import QIcon
 
 from ..environment import ICON, missing_requirement, version
+from .running import RUNNING
 
 ID = "krigingle"
-RUNNING: list[QgsProcessingFeedback] = []  # of the algorithms that are at work now
 _registered: list[Provider] = []  # QGIS's reference alone does not keep the Python half alive
 
 

@@ -21,14 +21,14 @@ from qgis.core import (
     QgsVectorFileWriter,
 )
 
-from ...engine.errors import Cancelled, InputError
-from ...engine.progress import Progress, part, silent
-from ..layers import styles
-from ..layers.geotiff import GeoTiff
-from ..layers.grid import Grid
-from ..layers.sources import plain
-from ..layers.staging import Staging, cannot_write
-from ..layers.vectors import Features, write_features
+from ...engine.base.errors import Cancelled, InputError
+from ...engine.base.progress import Progress, part, silent
+from ..layers.outputs import styles
+from ..layers.outputs.geotiff import GeoTiff
+from ..layers.outputs.staging import Staging, cannot_write
+from ..layers.outputs.vectors import Features, write_features
+from ..layers.rasters.grid import Grid
+from ..layers.tables.sources import plain
 from ..text import tr
 
 _TEMPORARY = QgsProcessing.TEMPORARY_OUTPUT

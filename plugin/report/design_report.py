@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ...engine.data import Array
+from ...engine.base.data import Array
 from ..text import tr
 from .charts import BLUE, ORANGE, chart
 from .html import bullets, figure, page, paragraph, table

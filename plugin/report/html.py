@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterable, Sequence
 from html import escape
 
-from ...engine.results import Estimate
+from ...engine.assessment.estimate import Estimate
 from ..environment import RESOURCES
 
 

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ...engine.data import Array
-from ...engine.objectives import Tradeoff
-from ...engine.validation import Validation
+from ...engine.assessment.validation import Validation
+from ...engine.base.data import Array
+from ...engine.model.model import Tradeoff
 from ..text import tr
 from .charts import BLUE, GREY, ORANGE, chart
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ...engine import Model, Summary
-from ...engine.validation import Validation
+from ...engine.assessment.validation import Validation
 from ..text import tr
 from . import model_charts
 from .html import bullets, code, figure, heading, interval, page, paragraph, table
@@ -43,20 +43,23 @@ def _effects(summary: Summary, model: Model) -> list[str]:
     if not summary.effects:
         return []
     note = tr("The change in the value per unit of each term, with its 95% interval.")
-    if model.layout.transform.power is not None:
+    if model.spec.transform.power is not None:
         note += " " + tr("Under the transform, it is the change at the median reading.")
     rows = [[name, interval(effect)] for name, effect in summary.effects.items()]
     return [heading(tr("Effects")), table([tr("Term"), tr("Effect")], rows), paragraph(note, "note")]
 
 
-def _benefits(validation: Validation, model: Model) -> list[str]:
-    if not validation.benefits:
+def _added_values(validation: Validation, model: Model) -> list[str]:
+    if not validation.added_values:
         return []
-    reference = model.stations.party[model.layout.reference][0]
+    reference = model.stations.party[model.spec.reference][0]
     labels = [
-        "+".join(str(party or tr("other variable")) for party in (reference, *b.parties)) for b in validation.benefits
+        "+".join(str(party or tr("other variable")) for party in (reference, *b.parties))
+        for b in validation.added_values
     ]
-    rows = [[label, b.rmse, interval(b.change) if b.parties else "–"] for label, b in zip(labels, validation.benefits)]
+    rows = [
+        [label, b.rmse, interval(b.change) if b.parties else "–"] for label, b in zip(labels, validation.added_values)
+    ]
     note = tr(
         "Leave-one-out at the reference stations. Each combination was fitted afresh, but its hyperparameters were not "
         "refitted per fold. The 95% interval comes from resampling the stations. It cannot show a gain in places "
@@ -77,7 +80,7 @@ def _checks(validation: Validation, model: Model) -> list[str]:
         [name, s.count, s.rmse, s.mae, s.crps, f"{s.coverage:.0%}"] for name, s in validation.scores.items()
     ]
     if (error := background_error(model)) is not None:
-        rows.append([tr("the background alone"), int(model.layout.reference.sum()), error, "–", "–", "–"])
+        rows.append([tr("the background alone"), int(model.spec.reference.sum()), error, "–", "–", "–"])
     note = tr(
         "At the reference stations. Drift and biases were refitted in each fold. The hyperparameters were not refitted "
         "per fold, so the errors are a little optimistic. A spatial block holds out every network in a fifth of the "
@@ -145,10 +148,10 @@ def model_report(
     parts = [
         bullets(verdict(model, validation, provenance.quantity), "verdict"),
         bullets(provenance.warnings, "warnings"),
-        model_charts.maps(preview, model.layout.reference) if preview else "",
+        model_charts.maps(preview, model.spec.reference) if preview else "",
         *_networks(summary),
         *_effects(summary, model),
-        *_benefits(validation, model),
+        *_added_values(validation, model),
         *_checks(validation, model),
         *_model(summary, validation, model, provenance),
         heading(tr("The rows that were read")),

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.families import TITLES
-from ...engine.variogram import DIRECTIONS, Analysis
+from ...engine.assessment.variogram import DIRECTIONS, Analysis
+from ...engine.covariance.families import TITLES
 from ..text import tr
 from .charts import BLUE, GREY, ORANGE, chart
 from .html import bullets, figure, heading, page, paragraph, table

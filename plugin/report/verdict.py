@@ -6,8 +6,8 @@ import numpy as np
 from scipy import special
 
 from ...engine import Model
-from ...engine.benefits import Benefit
-from ...engine.validation import Scores, Validation
+from ...engine.assessment.added_value import AddedValue
+from ...engine.assessment.validation import Scores, Validation
 from ..text import tr
 from .html import figure
 
@@ -20,7 +20,7 @@ def party_names(parties: tuple[int, ...]) -> str:
 
 
 def background_error(model: Model) -> float | None:
-    background, reference = model.stations.sites.background, model.layout.reference
+    background, reference = model.stations.sites.background, model.spec.reference
     return None if background is None else float(np.sqrt(np.mean((background - model.stations.values)[reference] ** 2)))
 
 
@@ -40,16 +40,16 @@ def _intervals(scores: Scores) -> str:
     return tr("The intervals hold: {facts}", facts=facts)
 
 
-def _benefit(benefit: Benefit, alone: float) -> str:
-    if benefit.change.high < 0:
+def _added_value(added: AddedValue, alone: float) -> str:
+    if added.change.high < 0:
         sentence = tr("Adding {who} helped: the error went from {before} to {after}.")
-    elif benefit.change.low > 0:
+    elif added.change.low > 0:
         sentence = tr("Adding {who} did harm: the error went from {before} to {after}. Consider leaving it out.")
     else:
         sentence = tr(
             "Adding {who} made no clear difference: the error went from {before} to {after}, which could be chance."
         )
-    return sentence.format(who=party_names(benefit.parties), before=figure(alone), after=figure(benefit.rmse))
+    return sentence.format(who=party_names(added.parties), before=figure(alone), after=figure(added.rmse))
 
 
 def verdict(model: Model, validation: Validation, quantity: str) -> list[str]:
@@ -74,6 +74,6 @@ def verdict(model: Model, validation: Validation, quantity: str) -> list[str]:
                 after=figure(scores.rmse),
             )
         )
-    if not validation.benefits and not model.layout.reference.all():
+    if not validation.added_values and not model.spec.reference.all():
         sentences.append(tr("The reference stations are too few to tell whether the other networks helped."))
-    return sentences + [_benefit(benefit, validation.benefits[0].rmse) for benefit in validation.benefits[1:]]
+    return sentences + [_added_value(added, validation.added_values[0].rmse) for added in validation.added_values[1:]]

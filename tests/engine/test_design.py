@@ -6,10 +6,10 @@ import pytest
 
 from helpers import points, two_networks
 from kriging_le.engine import InputError, Settings, Sites, Stations, fit
-from kriging_le.engine.design.adding import add_stations
-from kriging_le.engine.design.objective import Objective, Outlook
-from kriging_le.engine.design.routing import Sensor, plan_routes
-from kriging_le.engine.design.thinning import thin_stations
+from kriging_le.engine.uses.design.adding import add_stations
+from kriging_le.engine.uses.design.objective import Objective, Outlook
+from kriging_le.engine.uses.design.routing import Sensor, plan_routes
+from kriging_le.engine.uses.design.thinning import thin_stations
 
 PLAIN = Settings("exponential", robust=False, fixed={"sill": 3.0, "range": 3e4, "nugget": 0.05, "noise:crowd": 0.8})
 AREA = Sites(np.indices((20, 20)).reshape(2, -1).T * 5000.0 + 2500)

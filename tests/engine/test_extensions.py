@@ -9,9 +9,9 @@ from scipy.spatial.distance import cdist
 import scenes
 from helpers import points, rmse, rough_field
 from kriging_le.engine import Network, Settings, Sites, Stations, fit, summarise
-from kriging_le.engine.radial import radial_covariates
-from kriging_le.engine.terrain import Relief, Terrain
-from kriging_le.engine.variogram import analyse_variogram
+from kriging_le.engine.assessment.variogram import analyse_variogram
+from kriging_le.engine.covariance.terrain import Relief, Terrain
+from kriging_le.engine.equations.radial import radial_covariates
 
 
 def test_a_storm_is_corrected_better_than_by_stations_or_a_covariate():

@@ -5,7 +5,7 @@ import pytest
 
 from helpers import NETWORKS, points, rmse, rough_field, smooth, two_networks
 from kriging_le.engine import Cancelled, InputError, Network, Settings, Sites, Stations, fit, station_table, summarise
-from kriging_le.engine.settings import CHOICES
+from kriging_le.engine.base.settings import CHOICES
 from kriging_le.engine.synthetic import BIAS, NOISE, Region, lattice, scattered
 
 GRID = Sites(points(400, seed=9))

@@ -9,14 +9,14 @@ from scipy.stats import multivariate_normal
 
 from helpers import points, smooth, textbook, two_networks
 from kriging_le.engine import Network, Settings, Sites, Stations, fit, station_table
-from kriging_le.engine.blocks import Block, whole
-from kriging_le.engine.families import FAMILIES
-from kriging_le.engine.layout import Layout
-from kriging_le.engine.likelihood import Likelihood
-from kriging_le.engine.priors import Priors
-from kriging_le.engine.solve import solve
-from kriging_le.engine.structures import Structure, build_kernel
-from kriging_le.engine.transforms import Transform
+from kriging_le.engine.covariance.families import FAMILIES
+from kriging_le.engine.covariance.structures import Structure, build_kernel
+from kriging_le.engine.equations.specification import Specification
+from kriging_le.engine.equations.transforms import Transform
+from kriging_le.engine.fitting.priors import Priors
+from kriging_le.engine.solving.blocks import Block, whole
+from kriging_le.engine.solving.leave_one_out import leave_one_out
+from kriging_le.engine.solving.likelihood import Likelihood
 
 FIXED = {"sill": 3.0, "range": 2e4, "nugget": 0.05, "noise:crowd": 0.6}
 
@@ -41,7 +41,7 @@ def everything():
 
 
 STRUCTURES = [
-    *((Structure(family, anisotropic=True, wander=True), "metric") for family in FAMILIES),
+    *((Structure(family, anisotropic=True, local_bias=True), "metric") for family in FAMILIES),
     (Structure("matern", anisotropic=True, per_axis=True), "separable"),
     (Structure("matern32", anisotropic=True, long_family="exponential", covariate="hill"), "advected"),
     (Structure("exponential"), "product_sum"),
@@ -59,21 +59,21 @@ CHAINED = [
 @pytest.mark.parametrize("bias", ["auto", "scaling"])
 def test_gradient_matches_finite_differences(structure, space_time, blocks, bias):
     blocks = [replace(block, rows=np.array(block.rows)) for block in blocks]
-    layout = Layout(everything(), Settings(categorical=("use",), second_order=True, bias=bias), Transform())
+    spec = Specification(everything(), Settings(categorical=("use",), second_order=True, bias=bias), Transform())
     random = np.random.default_rng(1)
-    problem = replace(layout.problem, tails=random.uniform(0.5, 4, 60))
-    kernel = build_kernel(structure, layout.space, space_time)
-    search = Priors(layout).search(kernel)
+    system = replace(spec.system, inflation=random.uniform(0.5, 4, 60))
+    kernel = build_kernel(structure, spec.axes, space_time)
+    search = Priors(spec).search(kernel)
     vector = search.centre + 0.3 * search.step * random.normal(size=len(search.names))
 
     def at(vector):
-        return Likelihood(problem, kernel, search.values(vector), blocks)
+        return Likelihood(system, kernel, search.values(vector), blocks)
 
     slope = at(vector).slope(search.names)
     numeric = [(at(vector + step).cost - at(vector - step).cost) / 2e-5 for step in 1e-5 * np.diag(search.step)]
     np.testing.assert_allclose(slope.gradient * search.step, numeric, rtol=1e-4, atol=1e-5)
     assert np.linalg.eigvalsh(slope.information * np.outer(search.step, search.step)).min() > -1e-8
-    assert solve(problem, kernel, search.values(vector), blocks).cost == pytest.approx(at(vector).cost)
+    assert leave_one_out(system, kernel, search.values(vector), blocks).cost == pytest.approx(at(vector).cost)
 
 
 def dense(stations, values=FIXED):
@@ -85,14 +85,14 @@ def dense(stations, values=FIXED):
 
 def test_cost_is_the_density_of_error_contrasts():
     stations = two_networks(10, 20)
-    layout = Layout(stations, Settings(bias="offset"), Transform())
-    kernel = build_kernel(Structure("exponential"), layout.space, "metric")
+    spec = Specification(stations, Settings(bias="offset"), Transform())
+    kernel = build_kernel(Structure("exponential"), spec.axes, "metric")
     gaps = []
     for values in (FIXED, {"sill": 1.0, "range": 5e4, "nugget": 0.3, "noise:crowd": 1.5}):
         _, covariance, design = dense(stations, values)
         contrasts = null_space(design.T)
         density = multivariate_normal(cov=contrasts.T @ covariance @ contrasts).logpdf(contrasts.T @ stations.values)
-        gaps.append(Likelihood(layout.problem, kernel, values, whole(30)).cost + density)
+        gaps.append(Likelihood(spec.system, kernel, values, whole(30)).cost + density)
     assert gaps[0] == pytest.approx(gaps[1], abs=1e-8)
 
 
@@ -118,3 +118,13 @@ def test_free_matern_matches_the_bessel_form(smoothness):
     closed = {0.5: "exponential", 1.5: "matern32", 2.5: "matern52"}.get(smoothness)
     if closed:
         np.testing.assert_allclose(FAMILIES[closed](lag**2, 0.0, False)[0], expected, atol=1e-12)
+
+
+@pytest.mark.parametrize(("structure", "space_time"), STRUCTURES, ids=lambda value: getattr(value, "family", value))
+def test_the_prior_variance_is_the_covariances_diagonal(structure, space_time):
+    spec = Specification(everything(), Settings(), Transform())
+    kernel, coordinates = build_kernel(structure, spec.axes, space_time), spec.system.coordinates
+    search = Priors(spec).search(kernel)
+    values = search.values(search.centre)
+    among = kernel.covariance(values, coordinates, coordinates)
+    np.testing.assert_allclose(kernel.variance(values, coordinates), among.diagonal())

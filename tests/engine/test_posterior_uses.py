@@ -7,8 +7,8 @@ from scipy.stats import norm
 
 from helpers import points, textbook, two_networks
 from kriging_le.engine import Settings, Simulation, Sites, fit, predict_area, station_table
-from kriging_le.engine.settings import CHOICES
-from kriging_le.engine.validation import validate
+from kriging_le.engine.assessment.validation import validate
+from kriging_le.engine.base.settings import CHOICES
 
 FIXED = {"sill": 3.0, "range": 2e4, "nugget": 0.05, "noise:crowd": 0.6}
 PLAIN = Settings("exponential", robust=False, fixed=FIXED)
@@ -61,7 +61,7 @@ def test_realisations_match_the_prediction_for_every_kind_of_model(settings):
 def test_cross_validation_matches_refitting_without_the_fold():
     stations = two_networks(20, 40)
     model = fit(stations, PLAIN)
-    validation, official = validate(model), model.layout.order[model.layout.reference[model.layout.order]]
+    validation, official = validate(model), model.spec.order[model.spec.reference[model.spec.order]]
     means, sds = np.empty((2, 20))
     for fold in (official[start::5] for start in range(5)):
         mean, covariance = dense_posterior(stations.take(~np.isin(np.arange(60), fold)), stations.sites.positions[fold])
@@ -82,5 +82,5 @@ def test_cross_validation_matches_refitting_without_the_fold():
 
 
 def test_a_useful_network_is_told_from_a_useless_one():
-    useful, useless = (validate(fit(two_networks(15, 150, noise=noise))).benefits[1].change for noise in (0.1, 30))
+    useful, useless = (validate(fit(two_networks(15, 150, noise=noise))).added_values[1].change for noise in (0.1, 30))
     assert useful.high < 0 and useless.low < 0 < useless.high

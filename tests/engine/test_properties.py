@@ -5,8 +5,8 @@ from hypothesis import given, strategies as st
 
 from helpers import points, two_networks
 from kriging_le.engine import Settings, Sites, Stations, fit, load_model, save_model
-from kriging_le.engine.settings import CHOICES
-from kriging_le.engine.space import metres
+from kriging_le.engine.base.settings import CHOICES
+from kriging_le.engine.covariance.axes import metres
 
 seeds, kernels = st.integers(0, 10_000), st.sampled_from(CHOICES["kernel"])
 TARGETS = Sites(points(30, seed=77))

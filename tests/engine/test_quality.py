@@ -5,7 +5,7 @@ from scipy.spatial.distance import pdist
 
 from helpers import points, smooth
 from kriging_le.engine import Sites
-from kriging_le.engine.quality import check_quality, qn, time_steps
+from kriging_le.engine.assessment.quality import check_quality, qn, time_steps
 
 
 @given(st.lists(st.integers(-50, 50), min_size=13, max_size=13), st.integers(1, 4))

@@ -1,10 +1,13 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from helpers import NETWORKS, points, rmse, rough_field
-from kriging_le.engine import Settings, Sites, Stations, fit
-from kriging_le.engine.series.mapping import average_errors, fit_step, learn_series, station_errors
-from kriging_le.engine.series.steps import split_steps
+from kriging_le.engine import InputError, Settings, Sites, Stations, fit, summarise
+from kriging_le.engine.uses.series.learning import average_errors, fit_step, learn_series, station_errors
+from kriging_le.engine.uses.series.steps import split_steps
+from kriging_le.engine.uses.series.workers import map_step
 
 
 @pytest.mark.parametrize(("statistic", "expected"), [("mean", 11.5), ("minimum", 0), ("maximum", 23), ("sum", 276)])
@@ -32,14 +35,44 @@ def test_each_stations_own_errors_are_learnt_and_improve_the_maps():
     sites = Sites(positions[station], time=np.repeat(np.arange(days) * 86400.0, 70))
     readings = Stations(sites, values.ravel(), network[station], NETWORKS, [f"{own:02}" for own in station])
     steps = split_steps(readings.take(random.random(len(readings)) < 0.9))
-    knowledge, held_out = learn_series(steps, Settings()), Sites(positions[70:])
-    models = [fit_step(step, knowledge) for step in steps]
+    learnt, held_out = learn_series(steps, Settings()), Sites(positions[70:])
+    models = [fit_step(step, learnt) for step in steps]
     series, singly = (
         [model.predict(held_out).mean for model in own] for own in (models, [fit(s.stations) for s in steps])
     )
     assert rmse(np.array(series), truth[:, 70:]) < 0.95 * rmse(np.array(singly), truth[:, 70:])
     assert len({model.fitted.members[0].values["range"] for model in models}) == 1
-    table = average_errors(
-        np.vstack([station_errors(step, model, knowledge) for step, model in zip(steps, models)]), 70
-    )
+    table = average_errors(np.vstack([station_errors(step, model, learnt) for step, model in zip(steps, models)]), 70)
     assert np.corrcoef(table[10:, 1], bias[10:])[0, 1] > 0.85 and np.corrcoef(table[10:, 2], noise[10:])[0, 1] > 0.7
+
+
+def three_days():
+    station = np.tile(np.arange(40), 3)
+    values = np.concatenate([rough_field(points(40), day, 1e5) for day in range(3)])
+    sites = Sites(points(40)[station], time=np.repeat([0.0, 86400.0, 172800.0], 40))
+    return Stations(sites, values, names=[f"s{own:02}" for own in station])
+
+
+def test_with_nothing_to_learn_a_step_is_the_single_fit():
+    settings = Settings("exponential", fixed={"sill": 4.0, "range": 1e5, "nugget": 0.1})
+    steps, sites = split_steps(three_days()), Sites(points(20, 5))
+    step, single = fit_step(steps[1], learn_series(steps, settings)), fit(steps[1].stations, settings)
+    for moment in ("mean", "sd"):
+        np.testing.assert_allclose(getattr(step.predict(sites), moment), getattr(single.predict(sites), moment))
+
+
+def test_a_misspelt_parameter_is_refused_but_not_that_of_a_network_which_some_steps_lack():
+    with pytest.raises(InputError, match="no parameter 'rnage'"):
+        learn_series(split_steps(three_days()), Settings(fixed={"rnage": 3e4}))
+    steps = split_steps(replace(three_days(), network=np.arange(120) >= 110, networks=NETWORKS))
+    series = learn_series(steps, Settings(fixed={"noise:crowd": 0.3}))
+    assert [summarise(fit_step(step, series)).parameters.get("noise:crowd") for step in steps] == [None, None, 0.3]
+
+
+def test_a_step_names_its_suspect_stations():
+    readings = three_days()
+    readings.values[47] += 15
+    steps = split_steps(readings)
+    series = learn_series(steps, Settings())
+    warnings = [" ".join(map_step(step, series, Sites(points(3))).warnings) for step in steps]
+    assert ["s07" in text for text in warnings] == [False, True, False]

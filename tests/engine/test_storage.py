@@ -5,7 +5,9 @@ import numpy as np
 import pytest
 from hypothesis import given, settings, strategies as st
 
-from kriging_le.engine import InputError, Sites, limits, load_model, storage, summarise
+from kriging_le.engine import InputError, Sites, load_model, summarise
+from kriging_le.engine.base import limits
+from kriging_le.engine.model import storage
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 MODEL = FIXTURES / "model-format-1.json"

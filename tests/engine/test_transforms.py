@@ -3,7 +3,7 @@ import pytest
 
 from helpers import points, rough_field
 from kriging_le.engine import Prediction, Settings, Sites, Stations, fit
-from kriging_le.engine.transforms import Transform
+from kriging_le.engine.equations.transforms import Transform
 
 TRANSFORMS = [
     Transform(0.0),
@@ -52,6 +52,6 @@ def test_skew_is_found_and_straightened():
         prediction = model.predict(Sites(positions[150:]))
         misses = {level: skewed[150:] - prediction.quantile(level) for level in np.arange(0.05, 1, 0.1)}
         errors[name] = np.mean([np.maximum(level * miss, (level - 1) * miss) for level, miss in misses.items()])
-    assert models["boxcox"].layout.transform.power == 0
+    assert models["boxcox"].spec.transform.power == 0
     assert max(errors["auto"], errors["boxcox"]) < errors["none"]
-    assert fit(Stations(Sites(positions[:150]), normal[:150])).layout.transform.is_identity
+    assert fit(Stations(Sites(positions[:150]), normal[:150])).spec.transform.is_identity

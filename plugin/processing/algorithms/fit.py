@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ....engine import fit
-from ...layers.grid import GridRequest
+from ...layers.rasters.grid import GridRequest
 from ...report import charts
 from ...text import tr
 from .. import fit_parameters

@@ -7,22 +7,23 @@ from pathlib import Path
 import numpy as np
 from qgis.core import QgsProcessingOutputNumber
 
-from ....engine import Sites, Stations, limits
-from ....engine.data import Array
-from ....engine.errors import InputError
-from ....engine.progress import Progress
-from ....engine.series import workers
-from ....engine.series.checkpoints import Checkpoints
-from ....engine.series.mapping import Knowledge, average_errors, learn_series
-from ....engine.series.steps import PERIODS, STATISTICS, Step, identities, split_steps
+from ....engine import Sites, Stations
+from ....engine.base import limits
+from ....engine.base.data import Array
+from ....engine.base.errors import InputError
+from ....engine.base.progress import Progress
+from ....engine.uses.series import workers
+from ....engine.uses.series.checkpoints import Checkpoints
+from ....engine.uses.series.learning import Series, average_errors, learn_series
+from ....engine.uses.series.steps import PERIODS, STATISTICS, Step, identities, split_steps
 from ...environment import version
-from ...layers import styles
-from ...layers.dates import format_time
-from ...layers.grid import Grid
-from ...layers.netcdf import NetCdf
-from ...layers.stations import StationReader
-from ...layers.step_rasters import StepBackground
-from ...layers.vectors import new_points
+from ...layers.outputs import styles
+from ...layers.outputs.netcdf import NetCdf
+from ...layers.outputs.vectors import new_points
+from ...layers.rasters.grid import Grid
+from ...layers.rasters.step_background import StepBackground
+from ...layers.stations.reader import StationReader
+from ...layers.tables.dates import format_time
 from ...text import tr
 from .. import fit_parameters, maps, parameters as p
 from ..base import Algorithm
@@ -32,6 +33,20 @@ from ..run import Run
 
 _MOST_CELLS = 25_000_000  # every step's grid is held whole
 _MOST_WARNINGS = 50
+
+
+def _by_warning(steps: list[Step], warnings: list[list[str]]) -> list[str]:
+    """Each of the steps' warnings once, with the times to which it applies."""
+    times: dict[str, list[str]] = {}
+    for step, own in zip(steps, warnings):
+        for text in own:
+            times.setdefault(text, []).append(format_time(step.start))
+    return [
+        tr("At {time}: {text}", time=when[0], text=text)
+        if len(when) == 1
+        else tr("In {count:,} steps, first at {time}: {text}", count=len(when), time=when[0], text=text)
+        for text, when in times.items()
+    ]
 
 
 class KrigeSeries(Algorithm):
@@ -143,7 +158,7 @@ class KrigeSeries(Algorithm):
                 background.at_stations(step, reader.crs, job.settings.background_threshold, run.progress)
                 for step in steps
             ]
-        knowledge = learn_series(steps, settings, run.phase(tr("Learning from all steps"), 0.07, 0.2))
+        series = learn_series(steps, settings, run.phase(tr("Learning from all steps"), 0.07, 0.2))
 
         first_file = next(iter(run.results.values()), None)
         if first_file is None:
@@ -151,7 +166,7 @@ class KrigeSeries(Algorithm):
         store = Checkpoints(
             Path(f"{first_file}.steps"), version(), steps, settings, sites, background.stamp() if background else ""
         )
-        self._map_steps(run, steps, knowledge, sites, background, store, run.phase(tr("Mapping the steps"), 0.2, 0.9))
+        self._map_steps(run, steps, series, sites, background, store, run.phase(tr("Mapping the steps"), 0.2, 0.9))
         mapped = self._report_steps(run, steps, store)
         errors = self._write(run, mapped, steps, store, grid, cells, run.phase(tr("Writing"), 0.9, 0.99))
         if run.wants("STATIONS"):
@@ -162,7 +177,7 @@ class KrigeSeries(Algorithm):
         self,
         run: Run,
         steps: list[Step],
-        knowledge: Knowledge,
+        series: Series,
         sites: Sites,
         background: StepBackground | None,
         store: Checkpoints,
@@ -179,9 +194,9 @@ class KrigeSeries(Algorithm):
             progress(0.0)
 
         place = (
-            workers.cluster(self._scheduler, knowledge, sites)
+            workers.cluster(self._scheduler, series, sites)
             if self._scheduler
-            else workers.threads(knowledge, sites, check)
+            else workers.threads(series, sites, check)
         )
         with place as crew:
             for done, (index, result) in enumerate(zip(pending, crew.run(jobs(), check)), 1):
@@ -189,7 +204,8 @@ class KrigeSeries(Algorithm):
                 progress(done / len(pending))
 
     def _report_steps(self, run: Run, steps: list[Step], store: Checkpoints) -> list[int]:
-        problems = {index: problem for index in range(len(steps)) if (problem := store.problem(index))}
+        messages = [store.messages(index) for index in range(len(steps))]
+        problems = {index: problem for index, (problem, _) in enumerate(messages) if problem}
         skipped = [
             tr("The step {time} was skipped. {cause}", time=format_time(steps[i].start), cause=cause)
             for i, cause in problems.items()
@@ -197,7 +213,7 @@ class KrigeSeries(Algorithm):
         if len(problems) == len(steps):
             store.remove()
             raise InputError(tr("No step can be mapped.") + " " + skipped[0])
-        for index, text in enumerate(skipped):
+        for index, text in enumerate(skipped + _by_warning(steps, [warnings for _, warnings in messages])):
             (run.warn if index < _MOST_WARNINGS else run.say)(text)
         if incomplete := sum(step.incomplete for index, step in enumerate(steps) if index not in problems):
             run.warn(

@@ -4,13 +4,13 @@ import numpy as np
 from qgis.core import QgsGeometry
 
 from ....engine import Model, Prediction, Sites, predict_area
-from ....engine.errors import InputError
-from ....engine.progress import Progress, part
-from ...layers import styles
-from ...layers.grid import Grid, GridRequest
-from ...layers.shapes import Mask, read_shapes
-from ...layers.surroundings import Surroundings
-from ...layers.vectors import Features, fields_for, plain_rows
+from ....engine.base.errors import InputError
+from ....engine.base.progress import Progress, part
+from ...layers.outputs import styles
+from ...layers.outputs.vectors import Features, fields_for, plain_rows
+from ...layers.rasters.grid import Grid, GridRequest
+from ...layers.rasters.surroundings import Surroundings
+from ...layers.tables.shapes import Mask, read_shapes
 from ...text import tr
 from .. import maps, parameters as p
 from ..base import Algorithm

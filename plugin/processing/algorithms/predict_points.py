@@ -4,11 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ....engine.errors import InputError
-from ...layers import styles
-from ...layers.ledger import Ledger
-from ...layers.row_checks import leave_out_unplaced
-from ...layers.vectors import extended
+from ...layers.outputs import styles
+from ...layers.outputs.vectors import extended
+from ...layers.tables.ledger import Ledger
+from ...layers.tables.row_checks import leave_out_unplaced, read_times
 from ...text import tr
 from .. import parameters as p
 from ..base import Algorithm
@@ -57,10 +56,6 @@ class PredictPoints(Algorithm):
         table = self._points.read(
             list(self._fields.values()), progress=run.phase(tr("Reading the points"), 0, 0.2), keep=True
         )
-        if not len(table):
-            raise InputError(
-                tr("{where} is empty, or its filter or selection is. Choose a layer with points.", where=table.where)
-            )
         ledger = Ledger(table.where, table.labels)
         leave_out_unplaced(table, ledger, zero_is_missing=False)
         progress = run.phase(tr("Predicting"), 0.2, 0.8)
@@ -70,7 +65,7 @@ class PredictPoints(Algorithm):
         if "height" in self._fields:
             sites = replace(sites, height=table.numbers(self._fields["height"]).values)
         if "time" in self._fields:
-            sites = replace(sites, time=table.times(self._fields["time"], plain_seconds=True).seconds)
+            sites = replace(sites, time=read_times([table], self._fields["time"], [ledger], run.warn, dated=False))
         prediction = model.predict(sites, progress)
         ledger.leave_out(np.isnan(prediction.mean), tr("where a raster, the height or the time has no value"))
         for warning in self._points.warnings:

@@ -4,13 +4,12 @@ import numpy as np
 from qgis.core import QgsProcessingOutputNumber
 
 from ....engine import Sites
-from ....engine.errors import InputError
-from ....engine.quality import REASONS, Thresholds, check_quality
-from ...layers import styles
+from ....engine.assessment.quality import REASONS, Thresholds, check_quality
 from ...layers.chunks import distinct, mapped
-from ...layers.ledger import Ledger
-from ...layers.row_checks import leave_out_unplaced, read_values
-from ...layers.vectors import extended, new_table
+from ...layers.outputs import styles
+from ...layers.outputs.vectors import extended, new_table
+from ...layers.tables.ledger import Ledger
+from ...layers.tables.row_checks import leave_out_unplaced, read_times, read_values
 from ...text import tr
 from .. import parameters as p
 from ..base import Algorithm
@@ -167,21 +166,11 @@ class QualityControl(Algorithm):
     def work(self, run: Run) -> None:
         station_field, time_field, value_field, elevation_field = self._fields
         table = self._source.read(self._fields, progress=run.phase(tr("Reading"), 0, 0.25), keep=True)
-        if not len(table):
-            raise InputError(
-                tr("{where} is empty, or its filter or selection is. Choose a layer with readings.", where=table.where)
-            )
         ledger = Ledger(table.where, table.labels)
         leave_out_unplaced(table, ledger)
         values, names = read_values(table, value_field, ledger), table.texts(station_field)
         ledger.leave_out(names == "", tr("without a station name"))
-        seconds = np.zeros(len(table))
-        if time_field:
-            times = table.times(time_field)
-            seconds = times.seconds
-            ledger.leave_out(np.isnan(seconds), tr("without a time"))
-            if len(set(times.zoned[ledger.kept])) > 1:
-                run.warn(tr("Only some times have a time zone. The others were taken as UTC."))
+        seconds = read_times([table], time_field, [ledger], run.warn) if time_field else np.zeros(len(table))
         height = table.numbers(elevation_field).values if elevation_field else np.full(len(table), np.nan)
         if self._dem:
             height = np.where(

@@ -6,12 +6,12 @@ import numpy as np
 from qgis.core import QgsProcessingOutputRasterLayer, QgsProcessingOutputVectorLayer
 
 from ....engine import synthetic
-from ....engine.data import Array
-from ...layers import styles
+from ....engine.base.data import Array
 from ...layers.crs import Crs, Projector, wgs84
-from ...layers.grid import Grid
-from ...layers.staging import cannot_write
-from ...layers.vectors import new_points
+from ...layers.outputs import styles
+from ...layers.outputs.staging import cannot_write
+from ...layers.outputs.vectors import new_points
+from ...layers.rasters.grid import Grid
 from ...text import tr
 from .. import parameters as p
 from ..base import Algorithm

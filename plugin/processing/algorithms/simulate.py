@@ -1,8 +1,9 @@
 from __future__ import annotations
 
-from ....engine import Simulation, limits
-from ....engine.errors import InputError
-from ...layers import styles
+from ....engine import Simulation
+from ....engine.base import limits
+from ....engine.base.errors import InputError
+from ...layers.outputs import styles
 from ...text import tr
 from .. import maps, parameters as p
 from ..base import Algorithm

@@ -5,15 +5,15 @@ from dataclasses import replace
 import numpy as np
 
 from ....engine import Sites
-from ....engine.errors import InputError
-from ....engine.families import TITLES
-from ....engine.variogram import MOST_POINTS, analyse_variogram
-from ...layers.grid import GridRequest
-from ...layers.rasters import Raster
-from ...layers.station_columns import StationColumns, StationLayer
-from ...layers.stations import StationReader
-from ...layers.surroundings import Surroundings
-from ...layers.vectors import new_table
+from ....engine.assessment.variogram import MOST_POINTS, analyse_variogram
+from ....engine.base.errors import InputError
+from ....engine.covariance.families import TITLES
+from ...layers.outputs.vectors import new_table
+from ...layers.rasters.grid import GridRequest
+from ...layers.rasters.raster import Raster
+from ...layers.rasters.surroundings import Surroundings
+from ...layers.stations.columns import StationColumns, StationLayer
+from ...layers.stations.reader import StationReader
 from ...report import charts
 from ...report.variogram_report import variogram_report
 from ...text import tr

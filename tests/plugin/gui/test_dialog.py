@@ -7,7 +7,7 @@ from qgis.PyQt.QtTest import QTest
 
 from kriging_le.plugin.gui import saved_settings
 from kriging_le.plugin.gui.dialog import KrigingDialog
-from kriging_le.plugin.layers import styles
+from kriging_le.plugin.layers.outputs import styles
 from qgis_helpers import POSITIONS, ROWS, VALUES, box, layer, read_raster, wait_for
 
 

@@ -6,7 +6,7 @@ from osgeo import gdal
 from qgis.core import QgsCoordinateReferenceSystem, QgsProcessingException
 
 from kriging_le.plugin.layers.crs import Projector
-from kriging_le.plugin.layers.grid import Grid
+from kriging_le.plugin.layers.rasters.grid import Grid
 from qgis_helpers import GRID, POSITIONS, VALUES, box, cell_centres, field, layer, move
 
 

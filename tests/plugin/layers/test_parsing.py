@@ -6,9 +6,9 @@ import pytest
 from hypothesis import given, settings, strategies as st
 
 from kriging_le.engine import InputError
-from kriging_le.plugin.layers.dates import parse_times
-from kriging_le.plugin.layers.numbers import parse_numbers, without_sentinels
-from kriging_le.plugin.layers.sources import Source
+from kriging_le.plugin.layers.tables.dates import parse_times
+from kriging_le.plugin.layers.tables.numbers import parse_numbers, without_sentinels
+from kriging_le.plugin.layers.tables.sources import Source
 
 MOMENT = datetime(2019, 1, 25, 13, 30, tzinfo=timezone.utc).timestamp()
 

@@ -3,9 +3,9 @@ import pytest
 from qgis.core import QgsDistanceArea, QgsProcessingException
 
 from kriging_le.engine import Sites, load_model
-from kriging_le.engine.design.adding import add_stations
-from kriging_le.engine.design.objective import Objective
-from kriging_le.engine.terrain import farthest_points
+from kriging_le.engine.covariance.terrain import farthest_points
+from kriging_le.engine.uses.design.adding import add_stations
+from kriging_le.engine.uses.design.objective import Objective
 from qgis_helpers import GRID, POSITIONS, box, field, layer, read_raster, read_vector
 
 

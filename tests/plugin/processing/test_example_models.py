@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from qgis.core import QgsProcessingModelAlgorithm, QgsProject
 
-from kriging_le.plugin.layers import styles
+from kriging_le.plugin.layers.outputs import styles
 from qgis_helpers import POSITIONS, RELEASES, ROOT, box, field, layer, read_raster, read_vector
 
 pytestmark = pytest.mark.parametrize("folder", [ROOT / "resources" / "models", *RELEASES], ids=lambda path: path.name)

@@ -7,8 +7,8 @@ from osgeo import gdal
 from qgis.core import QgsProcessingException, QgsProject, QgsRasterLayer, QgsVectorLayer
 from scipy.stats import norm
 
-from kriging_le.engine import limits
-from kriging_le.plugin.layers import styles
+from kriging_le.engine.base import limits
+from kriging_le.plugin.layers.outputs import styles
 from qgis_helpers import GRID, POSITIONS, ROOT, VALUES, cell_centres, layer, read_raster, read_vector
 
 

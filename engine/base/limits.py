@@ -1,0 +1,12 @@
+"""The largest jobs that are taken on. Each is checked before any work."""
+
+MIN_STATIONS = 3
+MAX_STATIONS = 2_000_000
+MAX_ROWS = 20_000_000  # of a table of time series, or of points to predict at
+MAX_EXACT_STATIONS = 10_000
+MAX_NETWORKS = 100
+MAX_COVARIATES = 50
+MAX_CATEGORIES = 100
+MAX_CELLS = 1_000_000_000
+MAX_MODEL_BYTES = 2_000_000_000
+SMOOTHNESS_LIMITS = (0.2, 10.0)  # of the free Matérn

@@ -1,0 +1,86 @@
+"""Every choice that a user can make about a fit."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from .errors import InputError
+from .limits import SMOOTHNESS_LIMITS
+
+# Stored Processing models refer to these by position: append, never reorder.
+CHOICES = {
+    "kernel": ("auto", "gaussian", "exponential", "matern32", "matern52", "matern", "spherical"),
+    "anisotropy": ("auto", "isotropic", "anisotropic"),
+    "objective": ("likelihood", "error", "error_and_calibration"),
+    "bias": ("auto", "offset", "scaling"),
+    "trend": ("none", "linear", "quadratic"),
+    "transform": ("auto", "none", "log", "sqrt", "boxcox"),
+    "space_time": ("metric", "separable", "product_sum", "advected"),
+    "solver": ("auto", "exact", "neighbours"),
+}
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The defaults suit any quantity in any unit. `CHOICES` lists the values of each text setting.
+
+    `fixed`, `start` and `prior` map a parameter's name to the value at which it is held, from which its search
+    starts, or on which a firm prior is centred. The names are:
+
+    - `sill`, `nugget`: variances of the correlated and of the micro-scale part;
+    - `range` in metres along the direction `angle` (degrees clockwise from north), `ratio` of the range across that
+      direction to the range along it, and the free Matérn's `smoothness`;
+    - `range:height` in metres and `range:time` in seconds;
+    - `noise:<network>`: a standard deviation;
+    - in `fixed` only, `mean` (the constant of the drift) and `bias:<network>`.
+    """
+
+    kernel: str = "auto"
+    anisotropy: str = "auto"
+    objective: str = "likelihood"
+    robust: bool = True  # heavy-tailed errors for the second and third party
+    bias: str = "auto"  # whether a network's bias is an offset alone, or also scales with the value
+    categorical: tuple[str, ...] = ()  # covariates whose values are class codes
+    second_order: bool = False  # squares and products of the numeric covariates
+    trend: str = "none"  # a polynomial of the coordinates in the drift
+    shrinkage: bool = True  # pull weakly supported covariate effects towards zero
+    known_mean: str | None = None  # a covariate that is the expected field, up to a fitted scale
+    transform: str = "auto"  # auto straightens clearly right-skewed values, in a way that suits any unit
+    lower: float | None = None
+    upper: float | None = None
+    background_threshold: float | None = None  # stations where the background is lower are not used
+    background_doubt: float = 1.0  # prior spread of the background's calibration, in standard deviations of the data
+    space_time: str = "metric"
+    solver: str = "auto"
+    fixed: Mapping[str, float] = field(default_factory=dict)
+    start: Mapping[str, float] = field(default_factory=dict)
+    prior: Mapping[str, float] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        for name, choices in CHOICES.items():
+            if getattr(self, name) not in choices:
+                raise InputError(f"'{getattr(self, name)}' is not a choice of {name}. Use one of {', '.join(choices)}.")
+        if not all(math.isfinite(bound) for bound in (self.lower, self.upper) if bound is not None):
+            raise InputError("A bound must be a finite number. Leave it out for no bound.")
+        if self.lower is not None and self.upper is not None and not self.lower < self.upper:
+            raise InputError(f"The lower bound {self.lower:g} is not below the upper bound {self.upper:g}. Change one.")
+        if not 0 < self.background_doubt < math.inf:
+            raise InputError("The doubt about the background must be a positive number. The default is 1.")
+        for name, value in (*self.fixed.items(), *self.start.items(), *self.prior.items()):
+            _check_parameter(name, value)
+
+
+def _check_parameter(name: str, value: float) -> None:
+    kind = name.split(":")[0]
+    if not math.isfinite(value):
+        raise InputError(f"The parameter '{name}' is {value}. Give a finite number.")
+    if kind in ("nugget", "noise") and value < 0:
+        raise InputError(f"The parameter '{name}' is {value:g}. Give zero or more.")
+    if kind == "smoothness" and not SMOOTHNESS_LIMITS[0] - 1e-9 <= value <= SMOOTHNESS_LIMITS[1] + 1e-9:
+        raise InputError(
+            f"The smoothness is {value:g}. Give a number from {SMOOTHNESS_LIMITS[0]} to {SMOOTHNESS_LIMITS[1]}."
+        )
+    if kind in ("sill", "range", "ratio") and value <= 0:
+        raise InputError(f"The parameter '{name}' is {value:g}. Give a number above zero.")

@@ -1,0 +1,1 @@
+"""How alike the field is at two places."""

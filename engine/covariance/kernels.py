@@ -1,0 +1,222 @@
+"""Covariance of the field: a sum of terms, each a sill times a product of correlation factors.
+
+Derivatives are against a parameter's search coordinate (see `parameters`): its logarithm if it is positive.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Callable, Union
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from ..base.data import Array
+from ..base.linalg import product
+from .families import FAMILIES
+
+Values = Mapping[str, float]
+Derivatives = Callable[[Callable[[str], bool]], Iterator[tuple[str, Array]]]  # of the parameters that are wanted
+
+
+def _squared_lags(first: Array, second: Array) -> Array:
+    if first.shape[1] <= 8:
+        return cdist(first, second, "sqeuclidean")
+    # Faster on terrain's many axes. Its rounding would show in a kernel that takes the root, but terrain's does not.
+    square = product(-2 * first, second.T)
+    square += (first**2).sum(axis=1)[:, None]
+    square += (second**2).sum(axis=1)
+    return np.maximum(square, 0.0, out=square)
+
+
+@dataclass(frozen=True)
+class Factor:
+    """A correlation family applied to the length of a linearly scaled lag."""
+
+    family: str
+    range: str | None = "range"  # the horizontal range's name; None for a factor that ignores the position
+    anisotropic: bool = False
+    directions: tuple[str, ...] = ("along", "across", "up")
+    axes: tuple[tuple[str, tuple[int, ...]], ...] = ()  # the name of a range, and the columns that it divides
+    advected: int | None = None  # the time column, if the field moves with a velocity
+    smoothness: str = "smoothness"
+
+    def _horizontal(self, values: Values, width: int) -> tuple[Array, dict[str, Array]]:
+        ratio, angle = (values["ratio"], math.radians(values["angle"])) if self.anisotropic else (1.0, 0.0)
+        sine, cosine, degree = math.sin(angle), math.cos(angle), math.pi / 180
+        # For each direction: its unit vector, that vector's turn per radian, and the power of the ratio in its range.
+        table = {
+            "along": ((sine, cosine, 0), (cosine, -sine, 0), 0.0),
+            "across": ((cosine, -sine, 0), (-sine, -cosine, 0), 1.0),
+            "up": ((0, 0, 1), (0, 0, 0), 0.5),
+        }
+        units, turns, powers = (np.array(part, dtype=float) for part in zip(*(table[d] for d in self.directions)))
+        lengths = (values[str(self.range)] * ratio**powers)[:, None]
+        widen = np.eye(3, width)
+        if self.advected is not None:
+            widen[:2, self.advected] = -values["velocity:east"], -values["velocity:north"]
+        scaling = units / lengths @ widen
+        changes = {str(self.range): -scaling}
+        if self.anisotropic:
+            changes.update(ratio=-powers[:, None] * scaling, angle=degree * turns / lengths @ widen)
+        if self.advected is not None:
+            for column, name in enumerate(("velocity:east", "velocity:north")):
+                changes[name] = np.outer(-scaling[:, column], np.eye(width)[self.advected])
+        return scaling, changes
+
+    def scaling(self, values: Values, width: int) -> tuple[Array, dict[str, Array]]:
+        """The matrix that turns a difference of coordinates into a lag, and its derivatives."""
+        parts = [self._horizontal(values, width)] if self.range else []
+        for name, columns in self.axes:
+            rows = np.eye(width)[list(columns)] / values[name]
+            parts.append((rows, {name: -rows}))
+        scaling = np.vstack([rows for rows, _ in parts])
+        derivatives, start = {}, 0
+        for rows, changes in parts:
+            for name, change in changes.items():
+                derivatives[name] = np.zeros_like(scaling)
+                derivatives[name][start : start + len(rows)] = change
+            start += len(rows)
+        return scaling, derivatives
+
+    def correlation(self, values: Values, first: Array, second: Array) -> Array:
+        scaling = self.scaling(values, first.shape[1])[0].T
+        square = _squared_lags(product(first, scaling), product(second, scaling))
+        return FAMILIES[self.family](square, values.get(self.smoothness, 0.0), False)[0]
+
+    def linearise(self, values: Values, coordinates: Array) -> tuple[Array, Derivatives]:
+        scaling, changes = self.scaling(values, coordinates.shape[1])
+        centred = coordinates - coordinates.mean(axis=0)
+        scaled = product(centred, scaling.T)
+        family, smoothness = FAMILIES[self.family], values.get(self.smoothness, 0.0)
+        value, slope = family(_squared_lags(scaled, scaled), smoothness, True)
+
+        def derivatives(wanted: Callable[[str], bool]) -> Iterator[tuple[str, Array]]:
+            ones = np.ones(len(scaled))
+            for name in filter(wanted, changes):
+                # d(r²) = 2 (uᵢ − uⱼ)·(wᵢ − wⱼ) for scaled coordinates u and their change w: a product of low rank.
+                moved = 2 * product(centred, changes[name].T)
+                own = (scaled * moved).sum(axis=1)
+                left, right = np.column_stack([own, ones, scaled, moved]), np.column_stack([ones, own, -moved, -scaled])
+                change = product(left, right.T)
+                change *= slope
+                np.fill_diagonal(change, 0.0)
+                yield name, change
+            if self.family == "matern" and wanted(self.smoothness):
+                # The Bessel function has no closed derivative in its order.
+                step, square = 1e-4, _squared_lags(scaled, scaled)
+                above, below = (family(square, smoothness * math.exp(sign * step), False)[0] for sign in (1, -1))
+                yield self.smoothness, (above - below) / (2 * step)
+
+        return value, derivatives
+
+
+@dataclass(frozen=True)
+class Coregion:
+    """The correlation between two variables at one place (intrinsic coregionalisation)."""
+
+    column: int
+
+    def correlation(self, values: Values, first: Array, second: Array) -> Array:
+        return np.where(first[:, self.column, None] == second[:, self.column], 1.0, values["correlation"])
+
+    def linearise(self, values: Values, coordinates: Array) -> tuple[Array, Derivatives]:
+        def derivatives(wanted: Callable[[str], bool]) -> Iterator[tuple[str, Array]]:
+            if wanted("correlation"):
+                variable = coordinates[:, self.column]
+                yield "correlation", (variable[:, None] != variable) * (1 - values["correlation"] ** 2)
+
+        return self.correlation(values, coordinates, coordinates), derivatives
+
+
+@dataclass(frozen=True)
+class LocalBias:
+    """A bias that varies over the map: each numbered network reads a field of its own on top of the true one.
+
+    That field has the true one's correlation, and a multiple of its standard deviation: the parameter whose public
+    name is "wander". Number 0 is the truth.
+    """
+
+    column: int
+
+    def _shared(self, first: Array, second: Array) -> Array:
+        theirs = second[:, self.column]
+        return first[:, self.column, None] == np.where(theirs > 0, theirs, np.nan)
+
+    def variance(self, values: Values, coordinates: Array) -> Array:
+        return 1.0 + values["wander"] ** 2 * (coordinates[:, self.column] > 0)
+
+    def correlation(self, values: Values, first: Array, second: Array) -> Array:
+        if not second[:, self.column].any():
+            return 1.0
+        return 1.0 + values["wander"] ** 2 * self._shared(first, second)
+
+    def linearise(self, values: Values, coordinates: Array) -> tuple[Array, Derivatives]:
+        own = values["wander"] ** 2 * self._shared(coordinates, coordinates)
+
+        def derivatives(wanted: Callable[[str], bool]) -> Iterator[tuple[str, Array]]:
+            if wanted("wander"):
+                yield "wander", 2 * own
+
+        return 1.0 + own, derivatives
+
+
+Term = tuple[str, tuple[Union[Factor, Coregion, LocalBias], ...]]  # the sill's name, and the factors
+
+
+@dataclass(frozen=True)
+class Kernel:
+    terms: tuple[Term, ...]
+
+    def factors(self) -> list[Factor]:
+        return [factor for _, factors in self.terms for factor in factors if isinstance(factor, Factor)]
+
+    def variance(self, values: Values, coordinates: Array) -> Array:
+        """The prior variance at each site: the diagonal of `covariance`."""
+        total = np.zeros(len(coordinates))
+        for sill, factors in self.terms:
+            scales = [factor.variance(values, coordinates) for factor in factors if isinstance(factor, LocalBias)]
+            total += math.prod(scales, start=values[sill])
+        return total
+
+    def covariance(self, values: Values, first: Array, second: Array) -> Array:
+        total = None
+        for sill, factors in self.terms:
+            term = factors[0].correlation(values, first, second)
+            term *= math.prod((factor.correlation(values, first, second) for factor in factors[1:]), start=values[sill])
+            total = term if total is None else np.add(total, term, out=total)
+        return np.zeros((len(first), len(second))) if total is None else total
+
+    def linearise(self, values: Values, coordinates: Array) -> tuple[Array, Callable]:
+        """The covariance among `coordinates`, and a function that yields (name, multiplier, matrix) derivatives.
+
+        A parameter that several factors share is yielded once for each, and the parts add up.
+        """
+        total, terms = None, []
+        for sill, factors in self.terms:
+            parts = [factor.linearise(values, coordinates) for factor in factors]
+            correlation = parts[0][0]
+            for matrix, _ in parts[1:]:
+                correlation = correlation * matrix
+            term = values[sill] * correlation
+            total = term if total is None else np.add(total, term, out=total)
+            terms.append((sill, correlation, parts))
+
+        def derivatives(wanted: Callable[[str], bool]) -> Iterator[tuple[str, float, Array]]:
+            for sill, correlation, parts in terms:
+                if wanted(sill):
+                    yield sill, values[sill], correlation
+                for index, (_, of_factor) in enumerate(parts):
+                    for name, change in of_factor(wanted):
+                        for matrix, _ in parts[:index] + parts[index + 1 :]:
+                            change *= matrix
+                        yield name, values[sill], change
+
+        return np.zeros((len(coordinates),) * 2) if total is None else total, derivatives
+
+    def scaling(self, values: Values, width: int) -> Array:
+        """A matrix that turns coordinates into lags in which the first term falls off about equally all round."""
+        factors = [factor for factor in self.terms[0][1] if isinstance(factor, Factor)] if self.terms else []
+        return np.vstack([factor.scaling(values, width)[0] for factor in factors] or [np.eye(3, width)])

@@ -1,0 +1,1 @@
+"""Stations and settings, turned into the arrays of the kriging system."""

@@ -1,0 +1,178 @@
+"""Turn stations and settings into the arrays of a `System`. A stored model repeats exactly this on loading."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..base.data import Array, Sites, Stations
+from ..base.errors import InputError
+from ..base.ordering import coarse_to_fine
+from ..base.settings import Settings
+from ..covariance.axes import Axes, metres
+from .budgets import BiasColumn, offset_column, proxy_bias_columns, proxy_noise_columns, reference_networks
+from .drift import Column, Drift, build_drift
+from .system import Gain, System
+from .transforms import Transform
+
+_MOST_COVARIATE_AXES = 8
+_FEWEST_FOR_FLEXIBLE_BIAS = 10  # stations of a network
+
+
+@dataclass(frozen=True, eq=False)
+class Targets:
+    """Sites to predict at, in a model's terms."""
+
+    positions: Array
+    coordinates: Array
+    design: Array  # the drift's columns only: bias is zero at prediction
+    offset: Array
+
+    def __len__(self) -> int:
+        return len(self.offset)
+
+    def take(self, rows: Array) -> Targets:
+        return Targets(self.positions[rows], self.coordinates[rows], self.design[rows], self.offset[rows])
+
+
+def _varies(column: Array) -> bool:
+    return bool(np.ptp(column, axis=0).max() > 0)
+
+
+class Specification:
+    def __init__(self, stations: Stations, settings: Settings, transform: Transform) -> None:
+        self.stations, self.settings = stations, settings
+        self.transform = transform
+        self.warnings: list[str] = []
+        self.reference_networks = reference_networks(stations)
+        self.reference = np.isin(stations.network, self.reference_networks)
+        self.other = np.array([network.other_variable for network in stations.networks])[stations.network]
+        self.noisy = (stations.party > 1) | self.other
+        values = np.where(self.other, stations.values, self.transform.forward(stations.values))
+
+        sites = self._transformed(stations.sites)
+        self.drift: Drift = build_drift(sites, metres(sites), values[self.reference], settings, self.warnings)
+        axes = [name for name, column in sites.extras().items() if _varies(column)]
+        axes += ["variable"] if self.other.any() else []
+        # Whoever fixes a variance or a bias expects the textbook's model, with one offset for each network.
+        plain = any(name.split(":")[0] in ("sill", "nugget", "noise", "bias") for name in settings.fixed)
+        self.flexible = settings.bias != "offset" and not plain
+        biased = ~self.reference & ~self.other
+        axes += ["network"] if self.flexible and biased.sum() >= _FEWEST_FOR_FLEXIBLE_BIAS else []
+        axes += [f"covariate:{column.name}" for column in self.drift.numeric_covariates()[:_MOST_COVARIATE_AXES]]
+        self.axes = Axes.around(sites, axes)
+        coordinates = np.ascontiguousarray(self.axes.coordinates(sites))
+        if self.other.any():
+            coordinates[:, self.axes.columns["variable"][0]] = self.other
+        if "network" in axes:
+            coordinates[:, self.axes.columns["network"][0]] = biased * (stations.network + 1)
+        design = self.drift.design(sites, coordinates)
+
+        self.bias_columns, gains, fixed_bias = self._network_budget(values, design)
+        self.bias_columns += proxy_bias_columns(stations, biased, self.warnings)
+        noise = {f"noise:{name}": member.astype(float) for name, member in self.members() if self.noisy[member].any()}
+        noise.update(proxy_noise_columns(stations, self.noisy & ~self.other, self.warnings))
+        self.system = System(
+            coordinates=coordinates,
+            values=values,
+            offset=self.drift.offset(sites, coordinates),
+            fixed_bias=fixed_bias,
+            design=np.column_stack([design, *(column.values for column in self.bias_columns)]),
+            drift_count=design.shape[1],
+            spreads=tuple(column.spread for column in self.columns),
+            has_nugget=~self.other,
+            stated=self._stated_variance(),
+            noise=noise,
+            inflation=np.ones(len(values)),
+            gains=gains,
+        )
+
+    @property
+    def columns(self) -> list[Column | BiasColumn]:
+        return [*self.drift.columns, *self.bias_columns]
+
+    @property
+    def column_names(self) -> list[str]:
+        return [column.name for column in self.columns]
+
+    @cached_property
+    def order(self) -> Array:
+        return coarse_to_fine(self.system.coordinates, self.stations.values, self.stations.network)
+
+    def members(self) -> list[tuple[str, Array]]:
+        """The name of each network that has stations, and which they are."""
+        members = [(network.name, self.stations.network == i) for i, network in enumerate(self.stations.networks)]
+        return [(name, member) for name, member in members if member.any()]
+
+    def targets(self, sites: Sites) -> Targets:
+        sites = self._transformed(sites)
+        coordinates = self.axes.coordinates(sites)
+        drift = self.drift
+        return Targets(sites.positions, coordinates, drift.design(sites, coordinates), drift.offset(sites, coordinates))
+
+    def needed(self, sites: Sites) -> Sites:
+        """The sites with only the inputs that this model uses; an error if they lack one."""
+        if sites.geographic != self.stations.sites.geographic:
+            kinds = ("projected metres", "longitude and latitude")
+            raise InputError(f"The model was fitted in {kinds[not sites.geographic]}. Give the sites in the same.")
+        extras = [name for name in self.stations.sites.extras() if name in self.axes.columns or name == "background"]
+        missing = [name for name in self.drift.covariates() if name not in sites.covariates]
+        missing += [name for name in extras if name not in sites.extras()]
+        if missing:
+            raise InputError(f"The model needs {', '.join(map(repr, missing))} at every place to predict. Supply it.")
+        covariates = {name: sites.covariates[name] for name in self.drift.covariates()}
+        return Sites(sites.positions, sites.geographic, covariates, **{name: getattr(sites, name) for name in extras})
+
+    def _transformed(self, sites: Sites) -> Sites:
+        """A background or known mean is in the readings' units, so it is transformed as they are."""
+        if self.transform.power is None:
+            return sites
+        own = self.stations.values[~self.other]
+        floor = own.min() / 2 if self.transform.power == 0 and self.transform.needs_positive else -np.inf
+
+        def forward(values: Array) -> Array:
+            return self.transform.forward(np.maximum(values, floor))
+
+        covariates = {n: forward(v) if n == self.settings.known_mean else v for n, v in sites.covariates.items()}
+        background = None if sites.background is None else forward(sites.background)
+        return replace(sites, covariates=covariates, background=background)
+
+    def _stated_variance(self) -> Array:
+        stations = self.stations
+        if stations.error is None:
+            return np.zeros(len(stations))
+        if not self.transform.needs_positive:
+            return (stations.error * self.transform.slope(stations.values)) ** 2
+        # The slope of a root is infinite at zero, so a reading counts as no smaller than its own error.
+        slope = self.transform.slope(np.maximum(np.maximum(stations.values, stations.error), 1e-100))
+        return (stations.error * slope) ** 2
+
+    def _network_budget(self, values: Array, design: Array) -> tuple[list[BiasColumn], dict[str, Gain], Array]:
+        settings = self.settings
+        columns: list[BiasColumn] = []
+        gains, fixed_bias = {}, np.zeros(len(values))
+        # Under a logarithm a factor is an offset already.
+        scaling = settings.bias == "scaling" and self.transform.power != 0
+        for name, member in self.members():
+            if self.reference[member].any():
+                continue
+            pivot = float(np.median(values[member]))
+            if f"bias:{name}" in settings.fixed:
+                fixed_bias[member] = settings.fixed[f"bias:{name}"]
+            elif self.other[member].any():
+                # Another variable has its own unit and its own drift.
+                gains[f"gain:{name}"] = Gain(member, pivot, True)
+                columns.append(offset_column(name, member))
+                for column, own in zip(self.drift.columns, design.T):
+                    columns += [BiasColumn(f"{name}: {column.name}", own * member, f"spread:{name}")] * bool(
+                        column.inputs
+                    )
+            elif scaling:
+                gains[f"gain:{name}"] = Gain(member, 0.0, False)
+            else:
+                columns.append(offset_column(name, member))
+                if self.flexible and member.sum() >= _FEWEST_FOR_FLEXIBLE_BIAS and _varies(values[member]):
+                    gains[f"gain:{name}"] = Gain(member, pivot, True)
+        return columns, gains, fixed_bias

@@ -1,0 +1,1 @@
+"""The search for the kernel, its parameters and each station's weight."""

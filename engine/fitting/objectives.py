@@ -1,0 +1,72 @@
+"""Fitting to cross-validation at the reference stations instead of the likelihood (de Baar and Garcia-Marti 2022)."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import optimize, special
+
+from ..base.data import Array
+from ..base.errors import InputError
+from ..model.model import Tradeoff
+from .estimator import Candidate, Estimator
+
+_FEWEST_STATIONS = 8
+_LEASH = 2.0  # the furthest move from the likelihood's optimum, in search steps; a few stations are easy to overfit
+
+
+def miscalibration(scores: Array) -> float:
+    """The root-mean-square gap between the z-scores' distribution function and the normal one."""
+    ranks = (np.arange(len(scores)) + 0.5) / len(scores)
+    return float(np.sqrt(np.mean((special.ndtr(np.sort(scores)) - ranks) ** 2)))
+
+
+def _front(scores: Array) -> Array:
+    """The rows that no other beats in both columns, by rising first column."""
+    order = np.lexsort((scores[:, 1], scores[:, 0]))
+    second = scores[order, 1]
+    return order[second < np.minimum.accumulate(np.concatenate([[np.inf], second[:-1]]))]
+
+
+def cross_validated(estimator: Estimator, candidate: Candidate) -> tuple[Candidate, float, tuple[Tradeoff, ...]]:
+    """The candidate with its parameters moved, a factor for its variance, and with two aims the Pareto front."""
+    reference, search = estimator.spec.reference, candidate.optimum.search
+    if reference.sum() < _FEWEST_STATIONS:
+        raise InputError(
+            f"Fitting to the cross-validation error needs at least {_FEWEST_STATIONS} first-party stations, but there "
+            f"are {reference.sum()}. Use the likelihood objective."
+        )
+    vectors, scores = [], []
+
+    def measure(move: Array) -> Array:
+        vectors.append(np.clip(candidate.optimum.vector + move * search.step, search.lower, search.upper))
+        left_out = estimator.leave_one_out(candidate.kernel, search.values(vectors[-1]))
+        known = reference & np.isfinite(left_out.residual)
+        z = left_out.residual[known] / np.sqrt(left_out.residual_variance[known])
+        scores.append([np.sqrt(np.mean(left_out.residual[known] ** 2)), miscalibration(z), np.mean(z**2)])
+        return np.maximum(scores[-1][:2], 1e-300)
+
+    origin = np.zeros(len(search.names))
+    start = measure(origin)
+    both = estimator.spec.settings.objective == "error_and_calibration"
+    for share in ((0.0, 0.03, 0.15, 0.6) if both else (0.0,)) if search.names else ():
+        optimize.minimize(
+            lambda move, share=share: np.log(measure(move) / start) @ [1 - share, share] + 1e-3 * move @ move,
+            origin,
+            method="L-BFGS-B",
+            bounds=[(-_LEASH, _LEASH)] * len(origin),
+            options={"maxiter": 10 if both else 25, "eps": 1e-4, "ftol": 1e-5},
+        )
+    table = np.array(scores)
+    if both:
+        rows = _front(table)
+        # The knee: nearest to the ideal corner, with each aim scaled to the front's own span.
+        scaled = (table[rows, :2] - table[rows, :2].min(axis=0)) / np.maximum(np.ptp(table[rows, :2], axis=0), 1e-300)
+        best, factor = rows[np.hypot(*scaled.T).argmin()], 1.0
+        front = tuple(Tradeoff(float(table[row, 0]), float(table[row, 1]), bool(row == best)) for row in rows)
+    else:
+        # The error says nothing about the variances' common scale, so the z-scores set it.
+        best, front = table[:, 0].argmin(), ()
+        factor = max(float(table[best, 2]), 1e-12)
+    return replace(candidate, optimum=replace(candidate.optimum, vector=vectors[best])), factor, front

@@ -1,0 +1,145 @@
+"""A fitted model: a weighted set of kernels over one set of stations."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..base.data import Array, Sites, Stations
+from ..base.progress import Progress, part, silent
+from ..base.settings import Settings
+from ..covariance.structures import Structure, build_kernel
+from ..equations.specification import Specification
+from ..equations.transforms import Prediction
+from ..solving.gls import Coefficients
+from ..solving.leave_one_out import LeftOut, leave_one_out
+from ..solving.predictor import Predictor
+from ..solving.solver_choice import solving_blocks
+
+_BATCH = 1 << 18  # sites at a time, so that memory does not grow with their number
+
+
+@dataclass(frozen=True, eq=False)
+class Member:
+    structure: Structure
+    values: Mapping[str, float]
+    spreads: Mapping[str, float]  # posterior standard deviations of the free parameters' search coordinates
+    weight: float
+    coefficients: Coefficients
+
+
+@dataclass(frozen=True)
+class Tradeoff:
+    """A point of the Pareto front."""
+
+    rmse: float
+    miscalibration: float
+    chosen: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    """All that fitting adds to the stations and the settings."""
+
+    members: tuple[Member, ...]  # by falling weight
+    inflation: Array
+    variance_factor: float  # for the uncertainty of the hyperparameters
+    warnings: tuple[str, ...] = ()
+    front: tuple[Tradeoff, ...] = ()
+
+
+class Model:
+    """Made by `fit` or `load_model`.
+
+    Its public part is `predict`, `stations`, `settings`, `covariates` and `warnings`.
+    """
+
+    def __init__(
+        self,
+        spec: Specification,
+        fitted: Fitted,
+        left_outs: list[LeftOut] | None = None,
+        notes: Mapping[str, Any] | None = None,
+    ) -> None:
+        self.notes = notes or {}
+        self.spec, self.fitted, self._left_outs = spec, fitted, left_outs
+        self.system = replace(spec.system, inflation=fitted.inflation)
+        kernels = [build_kernel(m.structure, spec.axes, spec.settings.space_time) for m in fitted.members]
+        self.predictors = [
+            Predictor(spec, self.system, kernel, member.values, member.coefficients)
+            for kernel, member in zip(kernels, fitted.members)
+        ]
+        self.weights = [member.weight for member in fitted.members]
+
+    @property
+    def stations(self) -> Stations:
+        return self.spec.stations
+
+    @property
+    def settings(self) -> Settings:
+        return self.spec.settings
+
+    @property
+    def covariates(self) -> list[str]:
+        """The names of those that a prediction needs."""
+        return self.spec.drift.covariates()
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return self.fitted.warnings
+
+    def predict(self, sites: Sites, progress: Progress = silent) -> Prediction:
+        """What an error-free station would read at each site. Covariates are matched by name."""
+        sites = self.spec.needed(sites)
+        mean, variance = np.full((2, len(sites)), np.nan)
+        known = np.flatnonzero(sites.complete())
+        if len(known) > _BATCH:
+            known = _in_strips(sites.positions, known)
+        for start in range(0, len(known), _BATCH):
+            rows = known[start : start + _BATCH]
+            targets = self.spec.targets(sites if len(rows) == len(sites) else sites.take(rows))
+            batch, count = part(progress, start / len(known), (start + len(rows)) / len(known)), len(self.predictors)
+            moments = [
+                p.moments(targets, part(batch, i / count, (i + 1) / count)) for i, p in enumerate(self.predictors)
+            ]
+            mean[rows], variance[rows] = self.mix(moments)
+        return Prediction(mean, np.sqrt(variance), self.spec.transform)
+
+    def beyond_stations(self, sites: Sites) -> dict[str, int]:
+        """For each covariate and the background, the number of sites at which the model has to extrapolate it."""
+        own = self.stations.sites
+        columns = {name: (own.covariates[name], sites.covariates[name]) for name in self.covariates}
+        columns.update({} if own.background is None else {"background": (own.background, sites.background)})
+        counts = {}
+        for name, (seen, values) in columns.items():
+            margin = 0.05 * np.ptp(seen)
+            if name in self.settings.categorical:
+                counts[name] = int((np.isfinite(values) & ~np.isin(values, seen)).sum())
+            else:
+                counts[name] = int(((values < seen.min() - margin) | (values > seen.max() + margin)).sum())
+        return counts
+
+    def mix(self, moments: Sequence[tuple[Array, Array]]) -> tuple[Array, Array]:
+        """The mean and variance over the members. Their disagreement adds to the variance."""
+        mean = sum(weight * own for weight, (own, _) in zip(self.weights, moments))
+        factor = self.fitted.variance_factor
+        return mean, sum(
+            w * (factor * variance + (own - mean) ** 2) for w, (own, variance) in zip(self.weights, moments)
+        )
+
+    def left_outs(self, progress: Progress = silent) -> list[LeftOut]:
+        """Each member's left-out predictions. A loaded model has to work them out again."""
+        if self._left_outs is None:
+            blocks = solving_blocks(self.spec, self.fitted.members[0].values, part(progress, 0, 0))
+            self._left_outs = [
+                leave_one_out(self.system, p.kernel, p.values, blocks, progress) for p in self.predictors
+            ]
+        return self._left_outs
+
+
+def _in_strips(positions: Array, rows: Array) -> Array:
+    """Sorted so that each batch covers a compact area, whose tiles and patches are then worked out only once."""
+    return rows[np.argsort(positions[rows, 1], kind="stable")]

@@ -1,0 +1,1 @@
+"""The kriging system at known parameters: its likelihood, left-out predictions and posterior."""

@@ -1,0 +1,60 @@
+"""The factor of the stations' covariance, and drift and bias by generalised least squares."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..base.data import Array
+from ..base.linalg import cholesky, invert_lower, product
+from ..covariance.kernels import Kernel, Values
+from ..equations.system import System
+
+
+@dataclass(frozen=True, eq=False)
+class Coefficients:
+    """The generalised least-squares estimate of drift and bias."""
+
+    mean: Array
+    root: Array  # root · rootᵀ is its covariance
+
+    @property
+    def covariance(self) -> Array:
+        return self.root @ self.root.T
+
+    def split(self, columns: Array) -> Array:
+        """From any linear image of [y, X], the same image of [y − Xβ, X root]: the residual, and its uncertainty."""
+        return np.column_stack([columns[:, 0] - product(columns[:, 1:], self.mean), product(columns[:, 1:], self.root)])
+
+
+def factorise(covariance: Array, independent: Array) -> Array:
+    """The Cholesky factor, after adding the independent variances to the diagonal in place."""
+    covariance.flat[:: len(covariance) + 1] += independent
+    return cholesky(covariance)
+
+
+def whitener(kernel: Kernel, values: Values, coordinates: Array, independent: Array) -> Array:
+    """L⁻¹, for the stations' covariance K = L Lᵀ."""
+    return invert_lower(factorise(kernel.covariance(values, coordinates, coordinates), independent))
+
+
+def estimate(system: System, values: Values, whitened: Array, own: Array) -> tuple[Coefficients, float]:
+    """From the whitened [targets, design] of the stations `own`: the coefficients and the negative log likelihood.
+
+    The latter lacks half the log determinant of the stations' covariance.
+    """
+    targets, design = whitened[:, 0], whitened[:, 1:]
+    precision = system.prior_precision(values)
+    normal = product(design.T, design) + np.diag(precision)
+    # A coefficient whose stations were all held out has no information. It then has no effect either.
+    normal[np.diag_indices_from(normal)] += normal.diagonal() == 0
+    factor = cholesky(normal)
+    root = invert_lower(factor).T
+    mean = root @ (root.T @ product(design.T, targets))
+    misfit = np.sum((targets - product(design, mean)) ** 2) + precision @ mean**2
+    cost = 0.5 * misfit + np.log(factor.diagonal()).sum() - 0.5 * np.log(precision[precision > 0]).sum()
+    # Undoing a gain changes the unit of its readings, and with it their density. A free offset uses up one reading.
+    cost += sum((gain.member[own].sum() - gain.has_offset) * math.log(values[n]) for n, gain in system.gains.items())
+    return Coefficients(mean, root), float(cost)

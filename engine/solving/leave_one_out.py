@@ -1,0 +1,58 @@
+"""One pass over the blocks at known parameters: the coefficients, the likelihood and every left-out prediction."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..base.data import Array
+from ..base.linalg import column_squares, product
+from ..base.progress import Progress, silent
+from ..covariance.kernels import Kernel, Values
+from ..equations.system import System
+from .blocks import Block
+from .gls import Coefficients, estimate, whitener
+from .projection import Projection
+
+
+@dataclass(frozen=True, eq=False)
+class LeftOut:
+    """The arrays have an entry per station, predicted from all the others. It is NaN where nothing can be said."""
+
+    coefficients: Coefficients
+    cost: float  # the negative log restricted likelihood
+    residual: Array  # of the reading, with its gain undone
+    residual_variance: Array
+    field: Array
+    field_variance: Array  # with the nugget
+
+
+def leave_one_out(
+    system: System, kernel: Kernel, values: Values, blocks: list[Block], progress: Progress = silent
+) -> LeftOut:
+    columns, noise, independent = system.columns(values), system.noise_variance(values), system.independent(values)
+    # Q is the inverse of the stations' covariance, or its sparse approximation.
+    q_columns, q_diagonal = np.zeros_like(columns), np.zeros(len(system))
+    whitened, half_log_determinant = [], 0.0
+    for index, block in enumerate(blocks):
+        progress(index / len(blocks))
+        rows = whitener(kernel, values, system.coordinates[block.rows], independent[block.rows])[block.given :]
+        half_log_determinant -= np.log(rows.diagonal(block.given)).sum()
+        whitened.append(product(rows, columns[block.rows]))
+        q_columns[block.rows] += product(rows.T, whitened[-1])
+        q_diagonal[block.rows] += column_squares(rows)
+    own = np.concatenate([block.own for block in blocks])
+    coefficients, cost = estimate(system, values, np.vstack(whitened), own)
+
+    projection = Projection(coefficients.split(q_columns), q_diagonal)
+    leverage, (residual, variance) = projection.leverage, projection.each_left_out()
+    # The field is the reading less its noise and its bias, which is itself estimated without the station.
+    bias = slice(system.drift_count, None)
+    bias_root = product(system.design[:, bias], coefficients.root[bias])
+    pull = (bias_root * leverage).sum(axis=1)
+    field = (
+        system.offset + columns[:, 0] - product(system.design[:, bias], coefficients.mean[bias]) - (1 - pull) * residual
+    )
+    field_variance = variance * (1 - pull) ** 2 - noise + (bias_root**2).sum(axis=1)
+    return LeftOut(coefficients, cost + half_log_determinant, residual, variance, field, np.maximum(field_variance, 0))

@@ -1,0 +1,118 @@
+"""The restricted likelihood with its analytic gradient and its average information."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..base.data import Array
+from ..base.linalg import inner, multiply_lower, precision_triangle, product, solve_lower
+from ..base.progress import Progress, silent
+from ..covariance.kernels import Kernel, Values
+from ..equations.system import System
+from .blocks import Block
+from .gls import Coefficients, estimate, factorise
+
+
+@dataclass(frozen=True, eq=False)
+class Slope:
+    gradient: Array
+    information: Array  # stands in for the Hessian: never indefinite, and almost free (Gilmour et al. 1995)
+
+
+class Likelihood:
+    """`cost` is the negative log restricted likelihood. `slope` does the costlier rest only when it is called."""
+
+    def __init__(
+        self, system: System, kernel: Kernel, values: Values, blocks: list[Block], progress: Progress = silent
+    ) -> None:
+        self._system, self._values, self._progress = system, values, progress
+        self._noise, self._inflation = (
+            system.noise_variance(values),
+            system.inflation / system.station_gains(values) ** 2,
+        )
+        columns = system.columns(values)
+        independent = system.independent(values)
+        self._parts, half_log_determinant = [], 0.0
+        for block in blocks:
+            progress(0.0)
+            covariance, derivatives = kernel.linearise(values, system.coordinates[block.rows])
+            factor = factorise(covariance, independent[block.rows])
+            half_log_determinant += np.log(factor.diagonal()[block.given :]).sum()
+            self._parts.append((block, factor, solve_lower(factor, columns[block.rows]), derivatives))
+        self._own = np.concatenate([block.own for block in blocks])
+        self._whitened = np.vstack([whitened[block.given :] for block, _, whitened, _ in self._parts])
+        self.coefficients, cost = estimate(system, values, self._whitened, self._own)
+        self.cost = cost + float(half_log_determinant)
+
+    def slope(self, names: list[str]) -> Slope:
+        """Against the search coordinates of `names`."""
+        place = {name: index for index, name in enumerate(names)}
+        gradient = np.zeros(len(names))
+        scores = np.vstack([self._add_block(part, place, gradient) for part in self._parts])
+        explained = self.coefficients.root.T @ product(self._whitened[:, 1:].T, scores)
+        information = 0.5 * (product(scores.T, scores) - explained.T @ explained)
+        for name, gain in self._system.gains.items():
+            if name in place:
+                gradient[place[name]] += gain.member[self._own].sum() - gain.has_offset
+        self._add_shrinkage(self.coefficients, place, gradient, information)
+        return Slope(gradient, information)
+
+    def _add_block(self, part: tuple, place: dict[str, int], gradient: Array) -> Array:
+        """Add a block's share of the gradient, and return the vectors whose products make up the information.
+
+        With a change dK of the covariance the cost changes by ½ [tr(Q dK) − Σ aᵀ dK a]. The vectors a are K⁻¹ times
+        the residual and times the design's uncertainty. What the given stations alone contribute is taken off.
+        """
+        block, factor, whitened, derivatives = part
+        self._progress(0.0)
+        system, values, rows, given = self._system, self._values, block.rows, block.given
+        vectors = self.coefficients.split(whitened)
+        residual = vectors[:, 0]
+        signs, probe_column = np.ones(vectors.shape[1]), 0
+        if given:
+            # The weight √2 on the given stations makes the information's expectation Fisher's.
+            is_given = np.arange(len(rows)) < given
+            vectors = np.column_stack([vectors, vectors * is_given[:, None], residual * np.where(is_given, 2**0.5, 1)])
+            signs, probe_column = np.concatenate([signs, -signs, [0.0]]), -1
+        vectors = solve_lower(factor, vectors, transposed=True)
+        probe = vectors[:, probe_column]
+        precision = precision_triangle(factor, given)
+        changes = np.zeros((len(rows), len(place)))
+
+        for name, multiplier, matrix in derivatives(place.__contains__):
+            trace = 2 * inner(precision, matrix) - inner(precision.diagonal(), matrix.diagonal())
+            moved = product(matrix, vectors)
+            gradient[place[name]] += 0.5 * multiplier * (trace - (moved * vectors).sum(axis=0) @ signs)
+            changes[:, place[name]] += multiplier * moved[:, probe_column]
+
+        sensitivity = 0.5 * (precision.diagonal() - product(vectors**2, signs))
+        diagonals = {name: 2 * values[name] ** 2 * p[rows] * self._inflation[rows] for name, p in system.noise.items()}
+        diagonals.update({name: -2 * self._noise[rows] * gain.member[rows] for name, gain in system.gains.items()})
+        for name, diagonal in {"nugget": values["nugget"] * system.has_nugget[rows], **diagonals}.items():
+            if name in place:
+                gradient[place[name]] += np.sum(sensitivity * diagonal)
+                changes[:, place[name]] = diagonal * probe
+
+        scores = solve_lower(factor, changes)
+        for name, gain in system.gains.items():
+            if name in place:
+                member = gain.member[rows]
+                shift = solve_lower(factor, (member * (system.values[rows] - gain.pivot) / values[name])[:, None])
+                gradient[place[name]] -= inner(shift[given:, 0], residual[given:])
+                scaled_probe = multiply_lower(factor, (member * probe)[:, None], transposed=True)
+                scores[:, place[name]] += (shift + scaled_probe)[:, 0]
+        return scores[given:]
+
+    def _add_shrinkage(
+        self, estimate: Coefficients, place: dict[str, int], gradient: Array, information: Array
+    ) -> None:
+        for name, index in place.items():
+            group = np.flatnonzero([spread == name for spread in self._system.spreads])
+            if len(group):
+                variance = self._values[name] ** 2
+                learnt = np.eye(len(group)) - estimate.covariance[np.ix_(group, group)] / variance
+                mean = estimate.mean[group]
+                gradient[index] += learnt.trace() - mean @ mean / variance
+                information[index, index] += 2 * mean @ learnt @ mean / variance

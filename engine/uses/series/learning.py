@@ -1,0 +1,161 @@
+"""Learn from all steps, then fit each."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...assessment.stations import station_table
+from ...base.data import Array
+from ...base.errors import InputError
+from ...base.progress import Progress, part, silent
+from ...base.repeats import group_mean
+from ...base.robust import robust_spread
+from ...base.settings import Settings
+from ...equations.transforms import Transform
+from ...fitting.estimator import Estimator
+from ...fitting.knowledge import Knowledge, Pooled
+from ...fitting.pipeline import fit_knowing, prepare
+from ...fitting.selection import check_names, pooled_fit
+from ...fitting.transform_choice import choose_transform, shifted
+from ...model.model import Model
+from .history import Record, learn, uncalibrated
+from .pooling import pool
+from .steps import Step
+
+_POOLED_STATIONS = 1200  # summed over the steps that the correlation is learnt from
+_MOST_POOLED_STEPS, _MOST_HISTORY_STEPS = 24, 200
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """What all steps share. It is small, and all that a worker needs besides a step."""
+
+    settings: Settings
+    knowledge: Knowledge  # with the calibration by identity
+
+
+def fit_step(step: Step, series: Series, progress: Progress = silent) -> Model:
+    """An `InputError` says why a step cannot be mapped."""
+    if not len(step.stations):
+        lacking = f": {step.incomplete} have too few readings in this period" if step.incomplete else ""
+        lacking = lacking or (": the background is unknown or too low at all of them" if step.unplaced else "")
+        raise InputError(f"There are no stations{lacking}.")
+    return fit_knowing(step.stations, series.settings, _about(step, series), progress)
+
+
+def _about(step: Step, series: Series) -> Knowledge:
+    return replace(series.knowledge, calibration=series.knowledge.calibration.take(step.identity))
+
+
+def _estimators(steps: Sequence[Step], series: Series, progress: Progress) -> list[Estimator]:
+    found = []
+    for step in steps:
+        with suppress(InputError):  # it is reported when the step is mapped
+            found.append(prepare(step.stations, series.settings, _about(step, series), progress)[0])
+    return [estimator for estimator in found if not estimator.priors.constant]
+
+
+def _check_names(steps: Sequence[Step], series: Series) -> None:
+    """Each parameter that the user names must belong to some step."""
+    by_networks = {
+        tuple(np.unique(step.stations.network)): step for step in sorted(steps, key=lambda s: len(s.stations))
+    }
+    specs = []
+    for step in by_networks.values():
+        with suppress(InputError):
+            specs.append(prepare(step.stations, series.settings, _about(step, series), silent)[0].spec)
+    if specs:
+        check_names(specs)
+
+
+def _spread_out(steps: Sequence[Step], count: int) -> list[Step]:
+    return [steps[i] for i in np.unique(np.linspace(0, len(steps) - 1, count).round().astype(int))] if steps else []
+
+
+def _record(step: Step, pooled: Pooled, estimator: Estimator) -> tuple[Array, ...]:
+    candidate = pooled_fit(estimator, pooled)
+    left_out, spec = estimator.leave_one_out(candidate.kernel, candidate.values), estimator.spec
+    gain = estimator.system.station_gains(candidate.values)
+    expected = estimator.system.values - gain * left_out.residual
+    budget = estimator.system.budget(candidate.values)
+    field_variance = np.maximum(left_out.residual_variance - budget * estimator.system.inflation, 1e-6 * budget)
+    usable = ~spec.other & np.isfinite(expected) & (spec.reference | (budget > 0))
+    residual = gain * left_out.residual
+    variances = gain**2 * field_variance, gain**2 * budget
+    return tuple(
+        c[usable]
+        for c in (
+            step.identity,
+            np.where(spec.reference, -1, step.stations.network),
+            expected,
+            residual,
+            *variances,
+            estimator.system.inflation,
+        )
+    )
+
+
+def _common_transform(
+    sample: Sequence[Step], steps: Sequence[Step], settings: Settings, progress: Progress
+) -> Transform:
+    """One must serve all steps. `auto` takes one if most steps of the sample call for it."""
+    plain = replace(settings, transform="none") if settings.transform == "auto" else settings
+    common = choose_transform(steps[0].stations, plain, progress)
+    powers = []
+    for step in sample if settings.transform == "auto" else ():
+        with suppress(InputError):  # it is reported when the step is mapped
+            powers.append(choose_transform(step.stations, settings, progress).power)
+    asked = [power for power in powers if power is not None]
+    if len(asked) <= len(powers) / 2:
+        return common
+    values = np.concatenate([step.stations.values[step.stations.party == 1] for step in steps])
+    return shifted(common, min(asked) if np.mean(asked) < 0.25 else max(asked), values)
+
+
+def learn_series(steps: Sequence[Step], settings: Settings, progress: Progress = silent) -> Series:
+    """Pool the correlation over a sample of steps, then learn the cheaper stations' own errors from a larger one."""
+    if settings.objective != "likelihood" or settings.transform == "boxcox":
+        raise InputError("A series is fitted by likelihood, and not under Box-Cox. Change those settings.")
+    lively = [step for step in steps if len(step.stations) >= 5 and np.ptp(step.stations.values) > 0]
+    spreads = np.array([robust_spread(step.stations.values) for step in lively])
+    # Steps with next to no variation, such as dry days, show the gauges' resolution rather than the field.
+    telling = [step for step, spread in zip(lively, spreads) if spread >= spreads.mean() / 2]
+    size = np.mean([len(step.stations) for step in telling]) if telling else 1
+    sample = _spread_out(telling, int(np.clip(min(_POOLED_STATIONS / size, len(telling) / 3), 3, _MOST_POOLED_STEPS)))
+    transform = _common_transform(_spread_out(sample, 3), telling or steps, settings, part(progress, 0, 0))
+    count = max(int(step.identity.max(initial=-1)) for step in steps) + 1
+    series = Series(replace(settings, background_threshold=None), Knowledge(transform, uncalibrated(count)))
+    _check_names(steps, series)
+    estimators = _estimators(sample, series, part(progress, 0, 0))
+    if not estimators:
+        return series
+    pooled, calibration = pool(estimators, part(progress, 0, 0.4)), series.knowledge.calibration
+    sample, records = _spread_out(telling, _MOST_HISTORY_STEPS), []
+    if len(sample) >= 3 and any((step.stations.party > 1).any() for step in sample):
+        for index, step in enumerate(sample):
+            here = 0.4 + 0.6 * index / len(sample)
+            records += [_record(step, pooled, own) for own in _estimators([step], series, part(progress, here, here))]
+        calibration = learn(Record(*map(np.concatenate, zip(*records))), count)
+    return replace(series, knowledge=Knowledge(transform, calibration, pooled))
+
+
+def station_errors(step: Step, model: Model, series: Series) -> Array:
+    """A row for each of the step's stations: its identity, whole bias and noise in the readings' units, and weight."""
+    table, transform = station_table(model), series.knowledge.transform
+    typical = transform.forward(np.nan_to_num(table.left_out) + np.nan_to_num(table.bias))
+    history, identity = series.knowledge.calibration, step.identity
+    own = history.offset[identity] + history.slope[identity] * (typical - history.level[identity])
+    bias = table.bias + transform.backward(typical + own) - transform.backward(typical)
+    return np.column_stack([identity, bias, table.noise * (1 + history.slope[identity]), table.weight])
+
+
+def average_errors(rows: Array, count: int) -> Array:
+    """From the stacked rows of `station_errors`: by identity, the steps mapped and the mean bias, noise and weight."""
+    identity = rows[:, 0].astype(int)
+    return np.column_stack(
+        [np.bincount(identity, minlength=count), *(group_mean(identity, c, count) for c in rows[:, 1:].T)]
+    )

@@ -1,0 +1,127 @@
+"""Where the steps run: on threads, or on a Dask cluster."""
+
+from __future__ import annotations
+
+import os
+from collections import deque
+from collections.abc import Iterator, Sequence
+from concurrent import futures
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Any, Callable
+
+import numpy as np
+
+from ...assessment.summary import summarise
+from ...base.data import Array, Sites
+from ...base.errors import InputError
+from ...base.progress import Progress, silent
+from .learning import Series, fit_step, station_errors
+from .steps import Step
+
+_CONNECT_SECONDS = 10
+
+
+@dataclass(frozen=True, eq=False)
+class StepMap:
+    mean: Array = None
+    sd: Array = None
+    errors: Array = None  # of `station_errors`
+    problem: str = ""  # why there is no map
+    warnings: Sequence[str] = ()
+
+
+def map_step(
+    step: Step, series: Series, sites: Sites, background: Array = None, progress: Progress = silent
+) -> StepMap:
+    """The whole of one step's work, the same wherever it runs."""
+    try:
+        model = fit_step(step, series, progress)
+        prediction = model.predict(replace(sites, background=background), progress)
+        mean, sd = prediction.mean.astype(np.float32), prediction.sd.astype(np.float32)
+        return StepMap(mean, sd, station_errors(step, model, series), warnings=summarise(model).warnings)
+    except InputError as error:
+        return StepMap(problem=str(error))
+
+
+class Workers:
+    """Maps steps in order, a few ahead of the one that is being waited for."""
+
+    def __init__(self, submit: Callable[[Step, Array], Any], ahead: int, wait: Callable[[Any], object]) -> None:
+        self._submit, self._ahead, self._wait = submit, ahead, wait
+
+    def run(self, jobs: Iterator[tuple[Step, Array]], progress: Progress) -> Iterator[StepMap]:
+        pending: deque = deque()
+        while True:
+            while len(pending) < self._ahead and (job := next(jobs, None)):
+                pending.append(self._submit(*job))
+            if not pending:
+                return
+            while not pending[0].done():
+                progress(0.0)
+                self._wait(pending[0])
+            yield pending.popleft().result()
+
+
+@contextmanager
+def threads(series: Series, sites: Sites, progress: Progress) -> Iterator[Workers]:
+    # Each step's algebra already runs on several cores.
+    count = min(max((os.cpu_count() or 1) // 2, 1), 4)
+    with futures.ThreadPoolExecutor(count) as pool:
+        yield Workers(
+            lambda step, background: pool.submit(map_step, step, series, sites, background, progress),
+            count + 1,
+            lambda future: futures.wait([future], 0.1),
+        )
+
+
+@contextmanager
+def cluster(address: str, series: Series, sites: Sites) -> Iterator[Workers]:
+    try:
+        import distributed
+    except ImportError as error:
+        raise InputError(
+            "A Dask scheduler was given, but dask.distributed is not installed in QGIS's Python. Install it, or clear "
+            "the address."
+        ) from error
+    try:
+        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"No Dask scheduler answers at '{address}'. Check the address, or clear it.") from error
+
+    def wait(future: Any) -> None:
+        try:
+            future.result(timeout=0.1)
+        except (TimeoutError, futures.TimeoutError, distributed.TimeoutError):
+            return
+
+    with client:
+        try:
+            # As tasks rather than scattered data, so that they can be made again if a worker dies.
+            shared = [client.submit(_same, value, pure=False) for value in (_Opaque(series), _Opaque(sites))]
+            yield Workers(
+                lambda step, background: client.submit(_remote, _Opaque((step, background)), *shared, pure=False),
+                2 * max(sum(client.nthreads().values()), 2),
+                wait,
+            )
+        except (ImportError, RuntimeError, futures.CancelledError, distributed.KilledWorker) as error:
+            raise InputError(
+                f"The Dask cluster could not do the work ({str(error)[:200]}). Install this version of kriging-le on "
+                "the scheduler and on every worker, then run again to resume."
+            ) from error
+
+
+class _Opaque:
+    """Keeps Dask from taking dataclasses apart."""
+
+    def __init__(self, value: Any) -> None:
+        self.value = value
+
+
+def _same(value: _Opaque) -> _Opaque:
+    return value
+
+
+def _remote(job: _Opaque, series: _Opaque, sites: _Opaque) -> StepMap:
+    step, background = job.value
+    return map_step(step, series.value, sites.value, background)

@@ -1,0 +1,109 @@
+"""Float32 GeoTIFFs, written a tile at a time."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+from osgeo import gdal
+
+from ....engine.base.data import Array
+from ..crs import to_wkt
+from ..rasters.grid import Grid, Tile
+from .staging import cannot_write
+
+NODATA = float(np.finfo(np.float32).min)
+_OPTIONS = ["TILED=YES", "COMPRESS=DEFLATE", "ZLEVEL=1", "PREDICTOR=3", "INTERLEAVE=BAND", "BIGTIFF=IF_SAFER"]
+_SAMPLE = 20_000
+
+
+@contextmanager
+def checked(path: Path) -> Iterator[None]:
+    """Turn GDAL's failures into errors, whether or not another plugin has switched its exceptions on."""
+    gdal.ErrorReset()
+    try:
+        yield
+    except (RuntimeError, AttributeError) as error:  # the latter from the None that a failed call returns
+        raise cannot_write(path.name, gdal.GetLastErrorMsg() or error) from error
+    if gdal.GetLastErrorType() >= gdal.CE_Failure:
+        raise cannot_write(path.name, gdal.GetLastErrorMsg())
+
+
+class Statistics:
+    def __init__(self) -> None:
+        self.count, self.mean, self._squares, self.minimum, self.maximum = 0, 0.0, 0.0, np.inf, -np.inf
+
+    def add(self, values: Array) -> None:
+        if len(values):
+            mean, total = float(values.mean(dtype=float)), self.count + len(values)
+            self._squares += (
+                values.var(dtype=float) * len(values) + (mean - self.mean) ** 2 * self.count * len(values) / total
+            )
+            self.mean += (mean - self.mean) * len(values) / total
+            self.count = total
+            self.minimum, self.maximum = min(self.minimum, float(values.min())), max(self.maximum, float(values.max()))
+
+    @property
+    def sd(self) -> float:
+        return float((self._squares / self.count) ** 0.5)
+
+
+class GeoTiff:
+    def __init__(self, path: Path, grid: Grid, bands: Sequence[str], metadata: Mapping[str, str] | None = None) -> None:
+        self.path, self._cells = path, grid.width * grid.height
+        self.statistics = [Statistics() for _ in bands]
+        self._stride, self._sample = max(self._cells * len(bands) // _SAMPLE, 1) | 1, [np.empty(0)]
+        with checked(path):
+            driver = gdal.GetDriverByName("GTiff")
+            self._dataset = driver.Create(str(path), grid.width, grid.height, len(bands), gdal.GDT_Float32, _OPTIONS)
+            self._dataset.SetGeoTransform(grid.geotransform)
+            self._dataset.SetProjection(to_wkt(grid.crs))
+            self._dataset.SetMetadata({**self._dataset.GetMetadata(), **(metadata or {})})
+            for number, description in enumerate(bands, 1):
+                self._dataset.GetRasterBand(number).SetDescription(description)
+                self._dataset.GetRasterBand(number).SetNoDataValue(NODATA)
+
+    def write(self, tile: Tile, cells: Array, values: Array, band: int = 0) -> None:
+        """`values` belong to the tile's `cells`. The other cells, and NaN, become NoData."""
+        with np.errstate(over="ignore"):
+            values = values.astype(np.float32)
+        known = np.isfinite(values)
+        block = np.full(tile.width * tile.height, NODATA, dtype=np.float32)
+        block[cells] = np.where(known, values, np.float32(NODATA))
+        values = values[known]
+        self.statistics[band].add(values)
+        self._sample.append(values[:: self._stride].copy())
+        with checked(self.path):
+            target = self._dataset.GetRasterBand(band + 1)
+            target.WriteRaster(tile.left, tile.top, tile.width, tile.height, block.tobytes())
+            target.FlushCache()
+
+    def annotate(self, band: int, metadata: Mapping[str, str]) -> None:
+        for key, value in metadata.items():
+            self._dataset.GetRasterBand(band + 1).SetMetadataItem(key, value)
+
+    def span(self) -> tuple[float, float]:
+        """The values that a colour ramp should cover: all, unless a few extreme cells would wash out the rest."""
+        filled = [statistics for statistics in self.statistics if statistics.count]
+        if not filled:
+            return 0.0, 1.0
+        lowest, highest = min(s.minimum for s in filled), max(s.maximum for s in filled)
+        low, high = np.percentile(np.concatenate(self._sample), [1, 99])
+        room = (high - low) / 4 or np.inf
+        return max(lowest, low - room), min(highest, high + room)
+
+    def close(self) -> None:
+        with checked(self.path):
+            for index, found in enumerate(self.statistics):
+                if found.count:
+                    self._dataset.GetRasterBand(index + 1).SetStatistics(
+                        found.minimum, found.maximum, found.mean, found.sd
+                    )
+                    self.annotate(index, {"STATISTICS_VALID_PERCENT": f"{100 * found.count / self._cells:.4g}"})
+            self._dataset.FlushCache()
+            self.abandon()
+
+    def abandon(self) -> None:
+        self._dataset = None

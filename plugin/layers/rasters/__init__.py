@@ -1,0 +1,1 @@
+"""Reading rasters, and the grid and places at which they are read."""

@@ -1,0 +1,1 @@
+"""Joining tables and rasters into the engine's stations."""

@@ -1,0 +1,52 @@
+"""The account of every input row: used, merged, or left out and why."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ....engine.base.data import Array
+from ...text import tr
+
+_NAMED = 8
+
+
+@dataclass
+class Ledger:
+    """For one layer."""
+
+    where: str
+    labels: Array
+    kept: Array = field(init=False)
+    merged: int = 0
+    reasons: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.kept = np.ones(len(self.labels), dtype=bool)
+
+    def leave_out(self, rows: Array, reason: str) -> None:
+        """`rows` is a mask. A row counts under the first reason that applies to it."""
+        new = rows & self.kept
+        if new.any():
+            names = list(dict.fromkeys(self.labels[new][:10_000]))
+            listed = ", ".join(names[:_NAMED]) + (", …" if len(names) > _NAMED else "")
+            self.reasons.append(f"{new.sum():,} {reason} ({listed})")
+            self.kept &= ~rows
+
+    @property
+    def is_clean(self) -> bool:
+        return not self.reasons and not self.merged
+
+    def describe(self) -> str:
+        kept = int(self.kept.sum())
+        parts = [
+            tr("{where}: {rows:,} rows, {used:,} used", where=self.where, rows=len(self.kept), used=kept - self.merged)
+        ]
+        if self.merged:
+            parts.append(tr("{count:,} merged, by averaging, into others at the same position", count=self.merged))
+        if self.reasons:
+            parts.append(
+                tr("{count:,} left out: {reasons}", count=len(self.kept) - kept, reasons="; ".join(self.reasons))
+            )
+        return ", ".join(parts) + "."
