@@ -1,0 +1,117 @@
+"""Every interval that is reported must hold a known truth about as often as it says, and be no wider than it need be.
+
+Each test turns errors into z-scores by the interval's own width. Their root mean square is then near one.
+"""
+
+import numpy as np
+import pytest
+
+from helpers import NETWORKS, points, rough_field
+from kriging_le.engine import Settings, Sites, Stations, fit, predict_area, station_table, summarise
+from kriging_le.engine.assessment.validation import validate
+from kriging_le.engine.uses.series.learning import fit_step, learn_series
+from kriging_le.engine.uses.series.steps import split_steps
+
+ROUND = Settings("exponential", "isotropic")
+GAIN, OFFSET, NOISE, EFFECT, PROXY_EFFECT = 0.9, 2.0, 1.2, 0.7, 0.5
+
+
+def assert_honest(z, least=0.88, spread=(0.65, 1.3)):
+    assert np.mean(np.abs(z) < 1.96) >= least
+    assert spread[0] < np.sqrt(np.mean(np.square(z))) < spread[1]
+
+
+def z_score(estimate, truth):
+    side = estimate.high - estimate.value if truth > estimate.value else estimate.value - estimate.low
+    return 1.96 * (truth - estimate.value) / max(side, 1e-300)
+
+
+@pytest.fixture(scope="module")
+def worlds():
+    """Models of 40 official stations and 100 others, each with the truth at those and at 60 further sites."""
+    made = []
+    for seed in range(30):
+        random, positions, network = np.random.default_rng([seed, 3]), points(200, seed), np.repeat([0, 1], [40, 100])
+        hill, people = random.normal(size=200), random.normal(size=140)
+        truth = 10 + rough_field(positions, seed) + EFFECT * hill + 0.3 * random.normal(size=200)
+        people -= people[40:].mean()
+        read = OFFSET + GAIN * truth[:140] + PROXY_EFFECT * people + NOISE * random.normal(size=140)
+        sites = Sites(positions, covariates={"hill": hill})
+        values, proxies = np.where(network, read, truth[:140]), {"people": people}
+        model = fit(Stations(sites.take(slice(140)), values, network, NETWORKS, bias_proxies=proxies), ROUND)
+        made.append((model, summarise(model), sites.take(slice(140, None)), truth))
+    return made
+
+
+def true_bias(model):
+    typical = np.median(model.stations.values[40:])
+    return typical - (typical - OFFSET) / GAIN
+
+
+@pytest.mark.parametrize(
+    "score",
+    [
+        pytest.param(lambda model, summary: z_score(summary.networks[1].bias, true_bias(model)), id="bias"),
+        pytest.param(lambda _, summary: z_score(summary.networks[1].noise, NOISE), id="noise"),
+        pytest.param(lambda _, summary: z_score(summary.networks[1].gain, GAIN), id="gain"),
+        pytest.param(lambda _, summary: z_score(summary.effects["hill"], EFFECT), id="covariate"),
+        pytest.param(lambda _, summary: z_score(summary.effects["bias from people"], PROXY_EFFECT), id="proxy"),
+    ],
+)
+def test_the_summarys_intervals(worlds, score):
+    assert_honest([score(model, summary) for model, summary, _, _ in worlds], 0.85, (0.5, 1.4))
+
+
+def test_the_maps_intervals(worlds):
+    found = [(model.predict(sites), truth[140:]) for model, _, sites, truth in worlds]
+    assert_honest([(truth - p.mean) / p.sd for p, truth in found], 0.93, (0.88, 1.1))
+    for level in (0.05, 0.5, 0.9):
+        assert np.mean([truth <= p.quantile(level) for p, truth in found]) == pytest.approx(level, abs=0.04)
+    chance, happened = np.concatenate([[p.exceedance(11), truth > 11] for p, truth in found], axis=1)
+    for rows in (chance < 0.2, chance > 0.8):
+        assert happened[rows].mean() == pytest.approx(chance[rows].mean(), abs=0.03)
+
+
+def test_the_left_out_intervals(worlds):
+    tables = [(station_table(model), truth[:140]) for model, _, _, truth in worlds]
+    assert_honest([(truth - table.left_out) / table.left_out_sd for table, truth in tables], 0.93, (0.88, 1.1))
+    assert_honest([table.z for table, _ in tables], 0.93, (0.88, 1.1))
+
+
+def test_an_areas_interval(worlds):
+    areas = [(predict_area(model, sites), truth[140:].mean()) for model, _, sites, truth in worlds]
+    assert_honest([(truth - area.mean) / area.sd for area, truth in areas], 0.85)
+
+
+def test_the_interval_of_what_a_network_adds(worlds):
+    """The truth is the change of error at the further sites, over all worlds."""
+    changes, intervals = [], []
+    for model, _, sites, truth in worlds[:20]:
+        alone = fit(model.stations.take(slice(40)), ROUND)
+        both, single = (np.sqrt(np.mean((m.predict(sites).mean - truth[140:]) ** 2)) for m in (model, alone))
+        changes.append(both - single)
+        intervals.append(validate(model).added_values[1].change)
+    assert_honest([z_score(interval, np.mean(changes)) for interval in intervals], 0.8, (0.5, 1.6))
+
+
+@pytest.mark.parametrize("objective", ["error", "error_and_calibration"])
+def test_the_intervals_of_a_cross_validated_fit(objective):
+    z = []
+    for seed in range(8):
+        positions = points(160, seed)
+        truth = rough_field(positions, seed)
+        model = fit(Stations(Sites(positions[:60]), truth[:60]), Settings("exponential", "isotropic", objective))
+        prediction = model.predict(Sites(positions[60:]))
+        z.append((truth[60:] - prediction.mean) / prediction.sd)
+    assert_honest(z, 0.9, (0.8, 1.2))
+
+
+def test_the_intervals_of_a_series():
+    positions, days = points(90), 16
+    truth = np.array([day + (0.5 + day / 10) * rough_field(positions, day) for day in range(days)])
+    station = np.tile(np.arange(30), days)
+    sites = Sites(positions[station], time=np.repeat(np.arange(days) * 86400.0, 30))
+    steps = split_steps(Stations(sites, truth[:, :30].ravel(), names=station.astype(str)))
+    series = learn_series(steps, Settings())
+    predictions = [fit_step(step, series).predict(Sites(positions[30:])) for step in steps]
+    assert_honest([(own[30:] - p.mean) / p.sd for own, p in zip(truth, predictions)], 0.92, (0.85, 1.12))
