@@ -10,7 +10,7 @@ from .base.data import Network, Sites, Stations
 from .base.errors import Cancelled, InputError
 from .base.progress import Progress
 from .base.settings import Settings
-from .equations.transforms import Prediction
+from .equations.prediction import Prediction
 from .fitting.pipeline import fit
 from .model.model import Model
 from .model.storage import load_model, save_model

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,9 +10,10 @@ from scipy import special
 
 from ..base.data import Array
 from ..base.linalg import product
-from ..equations.transforms import Prediction
+from ..equations.prediction import Prediction
 from ..model.model import Model
-from .estimate import positive_parameter
+from ..solving.scores import truncated
+from .estimate import Z95, Estimate, positive_parameter
 
 _OUTLIER_WEIGHT, _OUTLIER_SCORE = 0.25, 4.0
 
@@ -26,10 +28,10 @@ class StationTable:
     left_out: Array  # the field there, predicted from all other stations
     left_out_sd: Array
     z: Array  # the reading's surprise, given its network's bias and noise
-    flag: Array  # "", "suspect" (a reference station, kept) or "outlier" (has lost its weight)
+    flag: Array  # "", "suspect" (a reference station; the map keeps its value there) or "outlier" (has lost its weight)
 
 
-def _gains(model: Model) -> tuple[Array, Array]:
+def station_gains(model: Model) -> tuple[Array, Array]:
     """Each station's gain, and the value about which it turns."""
     gains, pivots = np.ones(len(model.system)), np.zeros(len(model.system))
     for name, gain in model.system.gains.items():
@@ -44,39 +46,89 @@ def in_reading_units(model: Model, level: Array, change: Array, rows: Array) -> 
     return np.where(model.spec.other[rows], change, transform.backward(own + change) - transform.backward(own))
 
 
+def noise_shares(model: Model, name: str, member: Array) -> Estimate:
+    """What to multiply a network's fitted scatter by to get its noise, with the 95% interval.
+
+    The scatter holds the field's micro-scale variation too, which is the nugget but never more than the scatter.
+    """
+    if f"noise:{name}" not in model.fitted.members[0].values:
+        return Estimate(1.0, 1.0, 1.0)
+    log_spread = positive_parameter(model, f"noise:{name}")[1]
+    if model.system.has_nugget[member].any() or model.spec.other[member].any():
+        return Estimate(1.0, math.exp(-Z95 * log_spread), math.exp(Z95 * log_spread))
+    scatter = float(np.mean(_budget(model)[member] * realised_noise(model, member)))
+    nugget, nugget_spread = positive_parameter(model, "nugget")
+    ranks = (np.arange(60) + 0.5) / 60
+    scatters = np.exp(2 * log_spread * special.ndtri(ranks))[:, None]
+    room = np.maximum(np.log(scatters * max(scatter, 1e-300) / nugget) / max(nugget_spread, 1e-6), -30.0)
+    micro = np.exp(max(nugget_spread, 1e-6) * (special.ndtri(ranks * special.ndtr(room)) - room))
+    return Estimate(*np.sqrt(np.quantile(scatters * (1 - np.minimum(micro, 1)), [0.5, 0.025, 0.975])).tolist())
+
+
+def _budget(model: Model) -> Array:
+    return sum(weight * model.system.budget(m.values) for weight, m in zip(model.weights, model.fitted.members))
+
+
+def realised_noise(model: Model, rows: Array) -> Array:
+    """Each station's expected squared error over its nominal variance. Heavy tails make the nominal one too small.
+
+    A broken station counts as a nominal one.
+    """
+    left_out, system, values = model.left_outs()[0], model.system, model.fitted.members[0].values
+    nominal, inflation = system.budget(values)[rows], system.weights.inflation[rows]
+    if not (model.settings.robust and (nominal > 0).all()):
+        return np.ones(len(nominal))
+    variance = left_out.variance[rows] + (inflation - 1) * nominal
+    z, unseen = truncated(left_out.miss[rows] / np.sqrt(variance), system.censored[rows])
+    realised = np.nan_to_num(inflation * (1 + inflation * nominal / variance * (z**2 + unseen - 1)), nan=1.0)
+    broken = _is_broken(left_out.variance[rows] / variance, left_out.miss[rows] / np.sqrt(left_out.variance[rows]))
+    return np.where(broken, 1.0, realised)
+
+
+def _is_broken(weight: Array, z: Array) -> Array:
+    return (weight < _OUTLIER_WEIGHT) & (np.abs(np.nan_to_num(z)) > _OUTLIER_SCORE)
+
+
+def left_out_prediction(model: Model) -> Prediction:
+    """The field at each station, from all the others."""
+    field, variance = model.mix([(s.field, s.field_variance) for s in model.left_outs()])
+    variance = variance * model.local_factor(model.system.coordinates, np.nan_to_num(field), skip=1)
+    return model.distribution(np.where(model.spec.other, np.nan, field), variance)
+
+
 def station_table(model: Model) -> StationTable:
     """Each station against all the others, with the hyperparameters not refitted."""
-    spec, system, left_outs = model.spec, model.system, model.left_outs()
-    field, field_variance = model.mix([(s.field, s.field_variance) for s in left_outs])
-    residual, variance = model.mix([(s.residual, s.residual_variance) for s in left_outs])
-    budget = sum(weight * system.budget(m.values) for weight, m in zip(model.weights, model.fitted.members))
-    factor = model.fitted.variance_factor
-    z = residual / np.sqrt(np.maximum(variance - factor * (system.inflation - 1) * budget, 1e-300))
+    spec, system, weights, left_outs = model.spec, model.system, model.fitted.weights, model.left_outs()
+    field = model.mix([(s.field, s.field_variance) for s in left_outs])[0]
+    miss, variance = model.mix([(s.miss, s.variance) for s in left_outs])
+    (gains, pivots), budget, muted = station_gains(model), _budget(model), model.muted
     # Against a sound station in the same place: the factor on its noise alone overstates a precise network's loss.
-    weight = np.where(
-        system.inflation > 1, np.nan_to_num(1 - factor * (system.inflation - 1) * budget / variance, nan=1.0), 1
-    )
+    lost = model.fitted.variance_factor * (np.maximum(weights.inflation - 1, 0) * budget + weights.excess / gains**2)
+    weight = np.where(muted, 0.0, np.nan_to_num(variance / (variance + lost), nan=1.0))
+    local = model.local_factor(system.coordinates, np.nan_to_num(field), skip=1)
+    z = truncated(miss / np.sqrt(np.maximum(variance * np.where(spec.reference, local, 1), 1e-300)), system.censored)[0]
 
-    gains, pivots = _gains(model)
     coefficients: Array = sum(weight * m.coefficients.mean for weight, m in zip(model.weights, model.fitted.members))
     offset = system.fixed_bias + product(system.design[:, system.drift_count :], coefficients[system.drift_count :])
     level = np.where(np.isfinite(field), field, system.values - offset)
     change = pivots + gains * (level + offset - pivots) - level
+    for name, member in spec.members():
+        budget[member] *= noise_shares(model, name, member).value ** 2
     noise = np.sqrt(system.stated + gains**2 * budget)
-    everyone = slice(None)
-    left_out = Prediction(np.where(spec.other, np.nan, field), np.sqrt(field_variance), spec.transform)
+    everyone, left_out = slice(None), left_out_prediction(model)
+    bias, noise = (
+        in_reading_units(model, level, change, everyone),
+        in_reading_units(model, level + change - noise / 2, noise, everyone),
+    )
+    for _, member in spec.members():
+        if muted[member].all():  # it taught the model nothing, not even its own errors
+            errors = (model.stations.values - left_out.mean)[member]
+            bias[member], noise[member], z[member] = errors.mean(), errors.std(), np.nan
 
     # Chance alone would flag a reference station in one map out of twenty.
-    suspect = np.abs(np.nan_to_num(z)) > max(3.0, -special.ndtri(0.025 / spec.reference.sum()))
+    rarest = -special.stdtrit(min(model.fitted.dispersion.degrees, 1e6), 0.025 / spec.reference.sum())
+    suspect = np.abs(np.nan_to_num(z)) > max(3.0, min(rarest, _OUTLIER_SCORE + 1))
     flag = np.full(len(system), "", dtype=object)
-    flag[~spec.noisy & suspect] = "suspect"
-    flag[spec.noisy & (weight < _OUTLIER_WEIGHT) & (np.abs(np.nan_to_num(z)) > _OUTLIER_SCORE)] = "outlier"
-    return StationTable(
-        bias=np.where(spec.other, np.nan, in_reading_units(model, level, change, everyone)),
-        noise=in_reading_units(model, level + change - noise / 2, noise, everyone),
-        weight=weight,
-        left_out=left_out.mean,
-        left_out_sd=left_out.sd,
-        z=z,
-        flag=flag,
-    )
+    flag[~spec.noisy & (suspect | (weights.excess > 0))] = "suspect"
+    flag[spec.noisy & _is_broken(weight, z)] = "outlier"
+    return StationTable(np.where(spec.other, np.nan, bias), noise, weight, left_out.mean, left_out.sd, z, flag)

@@ -7,13 +7,17 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import linalg
 
 from ..base.data import Array
+from ..base.linalg import product
+from ..base.robust import robust_spread
+from ..base.settings import Settings
+from ..equations.prediction import Prediction
+from ..equations.transforms import Transform
 from ..model.model import Model
 from .estimate import Z95, Estimate, combined_coefficients, normal_interval, positive_parameter
-from .stations import StationTable, in_reading_units, station_table
-
-_NAMED = 10  # stations that a warning lists by name
+from .stations import StationTable, noise_shares, realised_noise, station_gains, station_table
 
 
 @dataclass(frozen=True)
@@ -43,81 +47,112 @@ class Summary:
     warnings: tuple[str, ...]
 
 
-def _realised_noise(model: Model, rows: Array) -> Array:
-    """Each station's expected squared error over its nominal variance. Heavy tails make the nominal one too small."""
-    left_out, system = model.left_outs()[0], model.system
-    if not (model.settings.robust and model.spec.noisy[rows].any()):
-        return np.ones(int(rows.sum()))
-    values, variance = model.fitted.members[0].values, left_out.residual_variance[rows]
-    nominal, actual = system.noise_variance(values, sound=True)[rows], system.noise_variance(values)[rows]
-    share = actual / variance
-    with np.errstate(invalid="ignore", divide="ignore"):
-        return np.nan_to_num(((share * left_out.residual[rows]) ** 2 + actual * (1 - share)) / nominal, nan=1.0)
+def _bias_and_gain(model: Model, name: str, member: Array) -> tuple[Estimate, Estimate | None]:
+    """From the true values behind a network's typical reading and its quartiles, so both are in its unit."""
+    system, transform, first = model.system, model.spec.transform, int(member.argmax())
+    combination = np.zeros(system.design.shape[1])
+    combination[system.drift_count :] = system.design[member, system.drift_count :].mean(axis=0)
+    offset, offset_spread = combined_coefficients(model, combination)
+    offset += system.fixed_bias[first]
+    fitted = system.gains.get(f"gain:{name}")
+    gain, log_spread = positive_parameter(model, f"gain:{name}") if fitted else (1.0, 0.0)
+    measured = member & (system.censored == 0)
+    read = np.quantile(system.values[measured if measured.any() else member], [0.25, 0.5, 0.75])
+    pivot = fitted.pivot if fitted else 0.0
+
+    def measures(offset_score: float, gain_score: float) -> Array:
+        own_gain = gain * math.exp(gain_score * log_spread)
+        true = pivot + (read - pivot) / own_gain - offset - offset_score * offset_spread
+        if model.spec.other[first]:
+            return np.array([np.nan, math.log(own_gain * float(transform.slope(_typical(model))))])
+        reading, truth = transform.backward(read), transform.backward(true)
+        slope = np.ptp(reading) / np.ptp(truth) if min(np.ptp(reading), np.ptp(truth)) > 0 else own_gain
+        return np.array([reading[1] - truth[1], math.log(slope)])
+
+    centre = measures(0, 0)
+    moves = np.array([measures(*move) - centre for move in Z95 * np.array([[1, 0], [-1, 0], [0, 1], [0, -1]])])
+    below, above = (np.sqrt((np.maximum(side * moves, 0) ** 2).sum(axis=0)) for side in (-1, 1))
+    bias, log_gain = np.array([centre, centre - below, centre + above]).T
+    # Under a transform an offset changes the slope too.
+    has_gain = fitted or (transform.power is not None and not model.spec.reference[first])
+    return Estimate(*bias.tolist()), Estimate(*np.exp(log_gain).tolist()) if has_gain else None
 
 
 def _network(model: Model, index: int, table: StationTable) -> NetworkSummary:
-    spec, system = model.spec, model.system
     network, member = model.stations.networks[index], model.stations.network == index
-    typical, first = float(np.median(system.values[member])), int(member.argmax())
-    combination = np.zeros(system.design.shape[1])
-    combination[system.drift_count :] = system.design[member, system.drift_count :].mean(axis=0)
-    offset, spread = combined_coefficients(model, combination)
-    offset += system.fixed_bias[first]
-    gain = None
-    if f"gain:{network.name}" in system.gains:
-        value, log_spread = positive_parameter(model, f"gain:{network.name}")
-        gain = Estimate(value, value * math.exp(-Z95 * log_spread), value * math.exp(Z95 * log_spread))
-        lever = typical - system.gains[f"gain:{network.name}"].pivot
-        offset, spread = offset + lever * (1 - 1 / value), math.hypot(spread, lever / value * log_spread)
-    changes = offset + Z95 * spread * np.array([0, -1, 1])
-    bias = in_reading_units(model, typical - changes, changes, first) * (np.nan if network.other_variable else 1)
+    if model.muted[member].all():
+        spread, error = float(table.noise[member][0]), 1 / math.sqrt(member.sum())
+        bias, gain = normal_interval(table.bias[member][0], spread * error), None
+        noise = normal_interval(spread, spread * error / math.sqrt(2))
+    else:
+        bias, gain = _bias_and_gain(model, network.name, member)
+        sound = member & (table.flag != "outlier")
+        sound = sound if sound.any() else member
+        value = float(np.sqrt(np.mean(table.noise[sound] ** 2 * realised_noise(model, sound))))
+        shares = noise_shares(model, network.name, member)
+        noise = Estimate(value, *(value * end / max(shares.value, 1e-300) for end in (shares.low, shares.high)))
+    flagged = int((table.flag[member] != "").sum())
+    return NetworkSummary(network.name, network.party, int(member.sum()), bias, noise, gain, flagged)
 
-    sound = member & (table.flag != "outlier")
-    sound = sound if sound.any() else member
-    noise = float(np.sqrt(np.mean(table.noise[sound] ** 2 * _realised_noise(model, sound))))
-    log_spread = positive_parameter(model, f"noise:{network.name}")[1] if spec.noisy[first] else 0.0
-    return NetworkSummary(
-        name=network.name,
-        party=network.party,
-        count=int(member.sum()),
-        bias=Estimate(*bias.tolist()),
-        noise=Estimate(noise, noise * math.exp(-Z95 * log_spread), noise * math.exp(Z95 * log_spread)),
-        gain=gain,
-        flagged=int((table.flag[member] != "").sum()),
-    )
+
+def _typical(model: Model) -> Array:
+    values = model.stations.values[model.spec.reference]
+    return np.median(values[values != 0] if values.any() else 1.0)
 
 
 def _effects(model: Model) -> dict[str, Estimate]:
-    spec, effects = model.spec, {}
-    typical = np.median(
-        model.stations.values[spec.reference & (model.stations.values != 0)]
-        if model.stations.values[spec.reference].any()
-        else 1.0
-    )
-    stretch = float(1 / spec.transform.slope(typical))
+    """A straight line's slope through all of a covariate's effect, the non-linear part too."""
+    spec, design, drift, effects = model.spec, model.system.design, model.spec.drift, {}
+    combinations, plain = np.eye(design.shape[1]), len(drift.columns)
+    if drift.smooth and len(design) > 4 * plain:
+        smooth, sample = slice(plain, plain + len(drift.smooth)), design[spec.order[~spec.other[spec.order]][:5000]]
+        ridge = product(sample[:, :plain].T, sample[:, :plain]) + 1e-3 * np.eye(plain)
+        combinations[:plain, smooth] = linalg.solve(ridge, product(sample[:, :plain].T, sample[:, smooth]))
+    stretch = float(1 / spec.transform.slope(_typical(model)))
     for index, column in enumerate(spec.columns):
-        if column.name != "constant" and not column.name.startswith("bias:") and model.system.design[:, index].any():
-            value, spread = combined_coefficients(model, np.eye(len(spec.column_names))[index] / column.unit)
-            is_reading = spec.drift.follows in getattr(column, "inputs", ())  # transformed like the readings
-            followed = spec.drift.follows is not None and column.name == spec.drift.follows.name
-            unit = 1.0 if is_reading else stretch
-            effects[column.name] = normal_interval(value * unit + followed, spread * unit)
+        is_further = plain <= index < model.system.drift_count
+        if (
+            column.name != "constant"
+            and not column.name.startswith("bias:")
+            and not is_further
+            and design[:, index].any()
+        ):
+            value, spread = combined_coefficients(model, combinations[index] / column.unit)
+            unit = 1.0 if drift.follows in getattr(column, "inputs", ()) else stretch  # it is transformed as they are
+            followed = drift.follows is not None and column.name == drift.follows.name
+            if index >= plain:  # a bias is fitted with the gain undone
+                unit *= float(np.mean(station_gains(model)[0][design[:, index] != 0]))
+            effects[column.name] = normal_interval(value * unit + followed * drift.slope, spread * unit)
     return effects
 
 
-def _flag_warnings(model: Model, table: StationTable) -> list[str]:
-    warnings = []
-    for flag, text in (
-        ("suspect", "These first-party stations disagree strongly with the rest. They were kept; check them: "),
-        ("outlier", "These stations look broken and have lost their weight: "),
-    ):
-        rows = np.flatnonzero(table.flag == flag)
-        worst = rows[np.argsort(-np.abs(table.z[rows]), kind="stable")[:_NAMED]]
-        stations = model.stations
-        names = [f"{stations.label(row)} ({stations.networks[stations.network[row]].name})" for row in worst]
-        more = f" and {len(rows) - _NAMED:,} more" if len(rows) > _NAMED else ""
-        warnings += [f"{text}{', '.join(names)}{more}."] if names else []
+def _unit_warnings(model: Model, networks: tuple[NetworkSummary, ...]) -> list[str]:
+    spread, warnings = robust_spread(model.stations.values[model.spec.reference]), []
+    for network, (_, member) in zip(networks, model.spec.members()):
+        gain, bias = network.gain or Estimate(1.0, 1.0, 1.0), network.bias
+        rescaled = (gain.value > 1.6 and gain.low > 1.3) or (gain.value < 0.4 and gain.high < 0.6)
+        shifted = max(bias.low, -bias.high) > 8 * max(spread, robust_spread(model.stations.values[member])) > 0
+        if (rescaled or shifted) and not model.spec.other[member].any():
+            warnings.append(
+                f"'{network.name}' may be in other units: it reads {bias.value:+.3g} off at a typical value, and moves "
+                f"{gain.value:.2g} for each unit of the field. The map allows for that. Check its units and field."
+            )
     return warnings
+
+
+def _flag_warning(model: Model, table: StationTable, flagged: Array, text: str) -> list[str]:
+    rows = np.flatnonzero(flagged)
+    worst = rows[np.argsort(-np.abs(table.z[rows]), kind="stable")]
+    return [text + model.stations.listed(worst)] if len(rows) else []
+
+
+def stated_parameters(model: Model) -> dict[str, float]:
+    """As `Settings.fixed` means them: there a network's noise comes on top of the nugget."""
+    values = dict(model.fitted.members[0].values)
+    for name, member in model.spec.members():
+        if f"noise:{name}" in values:
+            values[f"noise:{name}"] *= noise_shares(model, name, member).value
+    return values
 
 
 def _tidy(values: dict[str, float]) -> dict[str, float]:
@@ -137,18 +172,34 @@ def _terrain_penalty(model: Model) -> dict[str, float]:
     return {"terrain penalty": values["range"] / climb}
 
 
+def describe_transform(transform: Transform, settings: Settings) -> str:
+    assumed = "; the quantity is taken to be never negative (set the transform to none if it can be)"
+    return transform.describe() + assumed * (transform.lower != settings.lower)
+
+
 def summarise(model: Model) -> Summary:
     table, members = station_table(model), model.fitted.members
     known = model.spec.reference & np.isfinite(table.left_out)
     errors = (model.stations.values - table.left_out)[known]
     shares = [f" ({member.weight:.0%})" if len(members) > 1 else "" for member in members]
+    networks = tuple(_network(model, index, table) for index in np.unique(model.stations.network))
+    suspect = (table.flag == "suspect") & (model.fitted.weights.excess == 0)  # the fit has named the others
+    kept = "These first-party stations disagree strongly with the rest. They were kept; check them: "
+    broken = "These stations look broken and have lost their weight: "
+    # The interval of a reading, which is wider than the field's by a reference station's own noise.
+    reach = Prediction(np.zeros(1), np.ones(1), Transform(), model.fitted.dispersion.degrees).quantile(0.975)
     return Summary(
         kernel="; ".join(member.structure.describe() + share for member, share in zip(members, shares)),
-        parameters={**_tidy(dict(members[0].values)), **_terrain_penalty(model)},
-        transform=model.spec.transform.describe(),
-        networks=tuple(_network(model, index, table) for index in np.unique(model.stations.network)),
+        parameters={**_tidy(stated_parameters(model)), **_terrain_penalty(model)},
+        transform=describe_transform(model.spec.transform, model.settings),
+        networks=networks,
         effects=_effects(model),
         rmse=float(np.sqrt(np.mean(errors**2))) if known.any() else math.nan,
-        coverage=float(np.mean(np.abs(table.z[known]) < Z95)) if known.any() else math.nan,
-        warnings=(*model.warnings, *_flag_warnings(model, table)),
+        coverage=float(np.mean(np.abs(table.z[known]) < reach)) if known.any() else math.nan,
+        warnings=(
+            *model.warnings,
+            *_unit_warnings(model, networks),
+            *_flag_warning(model, table, suspect, kept),
+            *_flag_warning(model, table, table.flag == "outlier", broken),
+        ),
     )

@@ -15,11 +15,12 @@ from ..base.linalg import product
 from ..base.ordering import clusters
 from ..base.progress import Progress, silent
 from ..covariance.axes import HORIZONTAL
-from ..equations.transforms import Prediction
+from ..equations.prediction import Prediction
 from ..model.model import Model
 from ..solving.posterior import Posterior
 from ..solving.predictor import Predictor
 from ..solving.projection import Projection
+from ..solving.scores import truncated
 from .added_value import AddedValue, added_values
 from .estimate import Z95
 from .variogram import Empirical, binned
@@ -128,7 +129,12 @@ def _joint(model: Model, held_out: Projection, rows: Array) -> Joint | None:
 
 def _variograms(model: Model, rows: Array) -> dict[str, Empirical]:
     """With the model's own expectation for the same pairs, which is fair to noise, anisotropy and further axes."""
-    rows = rows[(model.system.inflation[rows] < 4) & ~model.spec.other[rows]]
+    weights = model.system.weights.take(rows)
+    rows = rows[
+        (weights.inflation < 4) & (weights.excess == 0) & (model.system.censored[rows] == 0) & ~model.spec.other[rows]
+    ]
+    if len(rows) < 3:
+        return {}
     predictor, system = model.predictors[0], model.system.take(rows)
     values = predictor.values
     residuals = system.targets(values) - product(system.design, predictor.coefficients.mean)
@@ -161,18 +167,20 @@ def validate(model: Model, progress: Progress = silent) -> Validation:
     for predictor in model.predictors:
         progress(0.0)
         held_out.append(_projection(predictor, rows))
-    scores, all_z = {}, []
+    scores, all_z, stand_in = {}, [], (system.weights.excess + system.weights.latent_variance) * reference
     for scheme, folds in _folds(model, rows).items() if reference.sum() > 1 else ():
         moments = np.zeros((len(held_out), 2, len(rows)))
         for member, own in zip(held_out, moments):
             for fold in folds:
                 progress(0.0)
                 errors, covariance = member.held_out(fold)
-                own[:, fold] = errors, covariance.diagonal()
+                own[:, fold] = errors, np.maximum(covariance.diagonal() - stand_in[fold], 1e-300)
         error, variance = model.mix(list(moments[:, :, reference]))
-        prediction = Prediction(system.values[reference] - error, np.sqrt(variance), model.spec.transform)
-        all_z.append(error / np.sqrt(variance))
-        scores[scheme] = score(prediction, model.stations.values[rows][reference], all_z[-1])
+        centre = system.readings[reference] - error
+        variance = variance * model.local_factor(system.coordinates[reference], centre, skip=1)
+        z = (system.values[reference] - centre) / np.sqrt(variance)
+        all_z.append(truncated(z, system.censored[reference])[0])
+        scores[scheme] = score(model.distribution(centre, variance), model.stations.values[rows][reference], all_z[-1])
     z = all_z[0] if all_z else np.empty(0)
     return Validation(
         len(rows),

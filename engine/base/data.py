@@ -95,6 +95,7 @@ class Stations:
     `names` label stations in messages. `error` is a stated standard deviation per reading, 0 where there is none.
     A proxy is a column of numbers (NaN where unknown) or of text (categories, "" where unknown) on which the bias or
     the noise of second- and third-party stations may depend.
+    `censored` is −1 where the true reading is only known to be below its value, 1 where above, and 0 elsewhere.
     """
 
     sites: Sites
@@ -105,6 +106,7 @@ class Stations:
     error: Array = None
     bias_proxies: Mapping[str, Array] = field(default_factory=dict)
     noise_proxies: Mapping[str, Array] = field(default_factory=dict)
+    censored: Array = None
 
     def __post_init__(self) -> None:
         count = len(self.sites)
@@ -116,6 +118,11 @@ class Stations:
             object.__setattr__(self, "names", np.asarray(self.names, dtype=object))
         if self.error is not None:
             object.__setattr__(self, "error", np.asarray(self.error, dtype=float))
+        if self.censored is not None:
+            if not np.isin(self.censored, (-1, 0, 1)).all() or np.asarray(self.censored).dtype == bool:
+                raise InputError("`censored` must say on which side of its limit a reading lies. Use -1, 0 or 1.")
+            object.__setattr__(self, "censored", np.asarray(self.censored, dtype=np.int8))
+            _check_lengths(count, {"censored": self.censored})
         for budget in ("bias_proxies", "noise_proxies"):
             object.__setattr__(self, budget, {k: np.asarray(v) for k, v in getattr(self, budget).items()})
             _check_lengths(count, getattr(self, budget))
@@ -135,6 +142,11 @@ class Stations:
         """What to call a station in a message."""
         return str(self.names[row]) if self.names is not None else f"station {row + 1}"
 
+    def listed(self, rows: Array, most: int = 10) -> str:
+        """The first of these stations with their networks, to end a sentence."""
+        names = [f"{self.label(row)} ({self.networks[self.network[row]].name})" for row in rows[:most]]
+        return ", ".join(names) + (f" and {len(rows) - most:,} more." if len(rows) > most else ".")
+
     def take(self, rows: Array) -> Stations:
         """The stations at these indices, mask or slice."""
         return replace(
@@ -144,6 +156,7 @@ class Stations:
             network=self.network[rows],
             names=_rows(self.names, rows),
             error=_rows(self.error, rows),
+            censored=_rows(self.censored, rows),
             bias_proxies={name: column[rows] for name, column in self.bias_proxies.items()},
             noise_proxies={name: column[rows] for name, column in self.noise_proxies.items()},
         )

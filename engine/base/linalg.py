@@ -72,3 +72,8 @@ def precision_triangle(factor: Array, given: int) -> Array:
     if given:
         return blas.dsyrk(1.0, inverse[given:], trans=1, lower=1).T
     return lapack.dlauum(inverse, lower=1, overwrite_c=1)[0].T
+
+
+def less_products(triangle: Array, vectors: Array, sign: float) -> Array:
+    """Take sign · V Vᵀ off a triangle from `precision_triangle`, in place."""
+    return blas.dsyrk(-sign, vectors, 1.0, triangle.T, lower=1, overwrite_c=1).T

@@ -40,9 +40,12 @@ def position_keys(positions: Array, geographic: bool) -> Array:
 
 
 def merge_repeats(stations: Stations) -> tuple[Stations, Array]:
-    """One station with the mean reading for each position, height, time and network; and the row that each was."""
+    """One station with the mean reading for each position, height, time and network; and the row that each was.
+
+    A limit is not averaged with a measurement.
+    """
     sites = stations.sites
-    axes = [axis for axis in (sites.height, sites.time) if axis is not None]
+    axes = [axis for axis in (sites.height, sites.time, stations.censored) if axis is not None]
     groups, first = group_rows(stations.network, *position_keys(sites.positions, sites.geographic), *axes)
     if len(first) == len(stations):
         return stations, first

@@ -14,3 +14,15 @@ def robust_spread(values: Array) -> float:
     if typical <= 1e-9 * deviation.max():
         return float(np.sqrt(np.mean(deviation**2)))
     return float(np.sqrt(np.mean(np.minimum(deviation, 3 * typical) ** 2)))
+
+
+def tamed(values: Array) -> Array:
+    """With gross errors drawn in to four robust standard deviations."""
+    centre, spread = np.median(values), robust_spread(values)
+    return np.clip(values, centre - 4 * spread, centre + 4 * spread)
+
+
+def mid_ranks(values: Array) -> Array:
+    """Between 0 and 1. Equal values share their mean rank."""
+    _, place, counts = np.unique(values, return_inverse=True, return_counts=True)
+    return ((counts.cumsum() - counts / 2) / len(values))[place]

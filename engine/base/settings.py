@@ -40,14 +40,14 @@ class Settings:
     kernel: str = "auto"
     anisotropy: str = "auto"
     objective: str = "likelihood"
-    robust: bool = True  # heavy-tailed errors for the second and third party
+    robust: bool = True  # heavy-tailed errors for the second and third party, and a check for gross official ones
     bias: str = "auto"  # whether a network's bias is an offset alone, or also scales with the value
     categorical: tuple[str, ...] = ()  # covariates whose values are class codes
     second_order: bool = False  # squares and products of the numeric covariates
     trend: str = "none"  # a polynomial of the coordinates in the drift
     shrinkage: bool = True  # pull weakly supported covariate effects towards zero
     known_mean: str | None = None  # a covariate that is the expected field, up to a fitted scale
-    transform: str = "auto"  # auto straightens clearly right-skewed values, in a way that suits any unit
+    transform: str = "auto"  # auto finds the scale that suits the readings, and whether they can be negative
     lower: float | None = None
     upper: float | None = None
     background_threshold: float | None = None  # stations where the background is lower are not used
@@ -70,6 +70,11 @@ class Settings:
             raise InputError("The doubt about the background must be a positive number. The default is 1.")
         for name, value in (*self.fixed.items(), *self.start.items(), *self.prior.items()):
             _check_parameter(name, value)
+
+    @property
+    def named(self) -> set[str]:
+        """The parameters that are fixed, started or given a prior."""
+        return {*self.fixed, *self.start, *self.prior}
 
 
 def _check_parameter(name: str, value: float) -> None:

@@ -19,6 +19,7 @@ class Structure:
     covariate: str | None = None  # that is also an axis of the kernel
     per_axis: bool = False  # a product of a Matérn along the angle and one across it (Youngman and Stephenson)
     local_bias: bool = False  # whether the cheaper networks' biases vary over the map
+    background_axis: bool = False  # whether places with unlike backgrounds are less alike
 
     def describe(self) -> str:
         if self.family == NO_PATTERN:
@@ -27,6 +28,7 @@ class Structure:
         words += ["anisotropic"] if self.anisotropic else []
         words += [f"with a second, {TITLES[self.long_family]} scale"] if self.long_family else []
         words += [f"with {self.covariate} as an axis"] if self.covariate else []
+        words += ["with the background as an axis"] if self.background_axis else []
         words += ["local biases"] if self.local_bias else []
         return ", ".join(words)
 
@@ -58,7 +60,7 @@ def build_kernel(structure: Structure, axes: Axes, space_time: str) -> Kernel:
         spatial = [replace(ground, axes=tuple(axis(name) for name in in_lag))]
 
     shared = []
-    if "background" in axes.columns:
+    if structure.background_axis and "background" in axes.columns:
         shared.append(alone("gaussian", "background"))
     if "terrain" in axes.columns:
         # Either way the factor is exp(−climb / length), as a climb is the square of an embedded distance.

@@ -82,6 +82,6 @@ def proxy_noise_columns(stations: Stations, noisy: Array, warnings: list[str]) -
     return columns
 
 
-def offset_column(name: str, member: Array) -> BiasColumn:
-    """A network's offset has no prior, so that shifting all its readings leaves the map as it is."""
-    return BiasColumn(f"bias:{name}", member.astype(float), math.inf)
+def offset_column(name: str, member: Array, spread: float = math.inf) -> BiasColumn:
+    """Without a prior, shifting all a network's readings leaves the map as it is."""
+    return BiasColumn(f"bias:{name}", member.astype(float), spread)

@@ -4,17 +4,15 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from itertools import combinations_with_replacement
 
 import numpy as np
 
 from ..base.data import Array, Sites
-from ..base.errors import InputError
-from ..base.limits import MAX_CATEGORIES
-from ..base.settings import Settings
+from .smooth import SPREAD, Smooth
 from .system import Spread
 
 EAST, NORTH, BACKGROUND = "east", "north", "background"
+_FURTHEST_DOUBTED = 4.0  # standard deviations of an input
 
 
 @dataclass(frozen=True)
@@ -25,13 +23,22 @@ class Input:
     is_covariate: bool
     centre: float
     scale: float
+    held: tuple[float, float] | None = None  # the values beyond which its effect is not extrapolated
+    strength: float = 0.0  # its correlation with the readings, without the sign
+
+    def raw(self, sites: Sites, coordinates: Array) -> Array:
+        if self.is_covariate:
+            return sites.covariates[self.name]
+        return sites.background if self.name == BACKGROUND else coordinates[:, (EAST, NORTH).index(self.name)]
 
     def read(self, sites: Sites, coordinates: Array) -> Array:
-        if self.is_covariate:
-            raw = sites.covariates[self.name]
-        else:
-            raw = sites.background if self.name == BACKGROUND else coordinates[:, (EAST, NORTH).index(self.name)]
-        return (raw - self.centre) / self.scale
+        raw = self.raw(sites, coordinates)
+        return ((np.clip(raw, *self.held) if self.held else raw) - self.centre) / self.scale
+
+    def held_back(self, sites: Sites, coordinates: Array) -> Array:
+        """The effect that holding it may have missed, in standard deviations of the readings."""
+        beyond = np.abs((self.raw(sites, coordinates) - self.centre) / self.scale - self.read(sites, coordinates))
+        return self.strength * np.minimum(beyond, _FURTHEST_DOUBTED)
 
 
 @dataclass(frozen=True)
@@ -55,106 +62,45 @@ class Column:
         return math.prod(item.scale for item in self.inputs)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Drift:
     columns: tuple[Column, ...]
     constant: float  # with `follows`, the part of the drift that is known or is the priors' centre
     follows: Input | None
+    slope: float = 1.0  # at which it is followed
+    smooth: Smooth | None = None
+    smoothed: tuple[Input, ...] = ()  # the inputs of `smooth`
+    beyond: float = 0.0  # the spread of a column that is zero at the stations and grows where inputs are held
+
+    @property
+    def all_columns(self) -> list[Column]:
+        """`columns`, then a stand-in for each further one of the design."""
+        further = [Column(f"non-linear {index + 1}", (), SPREAD) for index in range(len(self.smooth or ()))]
+        return [*self.columns, *further, *[Column("beyond the stations", (), self.beyond)] * (self.beyond > 0)]
+
+    def inputs(self) -> list[Input]:
+        return list(dict.fromkeys(item for column in self.columns for item in column.inputs))
 
     def covariates(self) -> list[str]:
-        return list(dict.fromkeys(i.name for column in self.columns for i in column.inputs if i.is_covariate))
+        return list(dict.fromkeys(item.name for item in self.inputs() if item.is_covariate))
 
-    def numeric_covariates(self) -> list[Column]:
-        return [c for c in self.columns if len(c.inputs) == 1 and c.inputs[0].is_covariate and not c.classes]
+    def numeric_covariates(self) -> list[Input]:
+        return [c.inputs[0] for c in self.columns if len(c.inputs) == 1 and c.inputs[0].is_covariate and not c.classes]
 
     def design(self, sites: Sites, coordinates: Array) -> Array:
-        design = np.empty((len(sites), len(self.columns)), order="F")
+        count, further = len(self.columns), len(self.smooth or ())
+        design = np.empty((len(sites), count + further + (self.beyond > 0)), order="F")
         for index, column in enumerate(self.columns):
             design[:, index] = column.read(sites, coordinates)
+        if self.smooth:
+            design[:, count : count + further] = self.smooth.design([i.raw(sites, coordinates) for i in self.smoothed])
+        if self.beyond > 0:
+            missed = [item.held_back(sites, coordinates) for item in self.inputs() if item.held]
+            design[:, -1] = np.max(missed, axis=0)
         return design
 
     def offset(self, sites: Sites, coordinates: Array) -> Array:
         if self.follows is None:
             return np.full(len(sites), self.constant)
-        return self.constant + self.follows.centre + self.follows.scale * self.follows.read(sites, coordinates)
-
-
-def _standardised(name: str, is_covariate: bool, raw: Array) -> Input:
-    varies = raw.std() > 1e-7 * np.abs(raw).max()
-    return Input(name, is_covariate, float(raw.mean()), float(raw.std()) if varies else math.inf)
-
-
-def _class_columns(name: str, codes: Array) -> list[Column]:
-    classes = tuple(np.unique(codes).tolist())
-    if len(classes) > MAX_CATEGORIES:
-        raise InputError(
-            f"The categorical covariate '{name}' has {len(classes)} classes at the stations; the limit is "
-            f"{MAX_CATEGORIES}. Merge classes, or give it as an ordinary covariate."
-        )
-    source, spread = (Input(name, True, 0.0, 1.0),), f"spread:{name}"
-    columns = [Column(f"{name} = {code:g}", source, spread, (code,)) for code in classes]
-    # No station informs this last one, so a class without stations gets the classes' whole spread as uncertainty.
-    return [*columns, Column(f"{name} = any other", source, spread, classes, others=True)]
-
-
-def _independent(columns: list[Column], sites: Sites, coordinates: Array, warnings: list[str]) -> list[Column]:
-    """Drop each column that is constant at the stations, or repeats earlier ones."""
-    kept, basis = [], [np.full(len(sites), len(sites) ** -0.5)]
-    for column in columns:
-        rest = np.array(column.read(sites, coordinates), dtype=float)
-        for direction in basis:
-            rest -= direction * np.sum(direction * rest)
-        if rest.std() > 1e-5:
-            kept.append(column)
-            basis.append(rest / np.sqrt(np.sum(rest**2)))
-        elif len(column.inputs) == 1 and column.inputs[0].is_covariate:
-            cause = "is the same at every station" if column.unit == math.inf else "only repeats other covariates"
-            warnings.append(f"The covariate '{column.name}' {cause}, so it was dropped.")
-    return kept
-
-
-def _products(inputs: list[Input], spread: Spread) -> list[Column]:
-    return [
-        Column(f"{first.name}²" if first is second else f"{first.name} × {second.name}", (first, second), spread)
-        for first, second in combinations_with_replacement(inputs, 2)
-    ]
-
-
-def build_drift(sites: Sites, coordinates: Array, values: Array, settings: Settings, warnings: list[str]) -> Drift:
-    """`values` are the reference stations' readings, which give the level and the unit of the priors."""
-    for name in (*settings.categorical, *filter(None, [settings.known_mean])):
-        if name not in sites.covariates:
-            raise InputError(f"The settings name a covariate '{name}' that the stations lack. Add it or remove it.")
-    # With a fixed sill the user asks for classical kriging, whose coefficients have no prior.
-    shrink = settings.shrinkage and "sill" not in settings.fixed
-
-    def spread(name: str) -> Spread:
-        return f"spread:{name}" if shrink else math.inf
-
-    special = (*settings.categorical, settings.known_mean)
-    numeric = [_standardised(name, True, raw) for name, raw in sites.covariates.items() if name not in special]
-    linear = _independent([Column(i.name, (i,), spread(i.name)) for i in numeric], sites, coordinates, warnings)
-    further = _products([c.inputs[0] for c in linear], spread("second order")) if settings.second_order else []
-    if settings.trend != "none":
-        axes = [_standardised(name, False, coordinates[:, index]) for index, name in enumerate((EAST, NORTH))]
-        further += [Column(axis.name, (axis,), spread("trend")) for axis in axes]
-        further += _products(axes, spread("trend")) if settings.trend == "quadratic" else []
-    columns = _independent(linear + further, sites, coordinates, warnings) if further else linear
-    for name in settings.categorical:
-        columns += _class_columns(name, sites.covariates[name])
-
-    follows, constant, level_spread = None, float(np.median(values)), math.inf
-    if sites.background is not None or settings.known_mean:
-        if sites.background is not None and settings.known_mean:
-            raise InputError("A background and a known mean both say what to expect. Give only one of them.")
-        name = settings.known_mean or BACKGROUND
-        raw = sites.covariates[name] if settings.known_mean else sites.background
-        unit = float(max(values.std(), raw.std())) or 1.0
-        follows = Input(name, bool(settings.known_mean), float(raw.mean()), unit)
-        constant, level_spread = 0.0, settings.background_doubt * unit
-        columns.append(Column(name, (follows,), level_spread))
-        # The square soon outgrows the linear term, so it gets less room.
-        columns += [] if settings.known_mean else _products([follows], level_spread / 4)
-    if "mean" in settings.fixed:
-        return Drift(tuple(columns), settings.fixed["mean"] - (follows.centre if follows else 0.0), follows)
-    return Drift((Column("constant", (), level_spread), *columns), constant, follows)
+        change = self.follows.scale * self.follows.read(sites, coordinates)
+        return self.constant + self.follows.centre + self.slope * change

@@ -1,23 +1,27 @@
-"""Turn stations and settings into the arrays of a `System`. A stored model repeats exactly this on loading."""
+"""Turn stations and settings into the arrays of a `System`."""
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Callable
 
 import numpy as np
 
 from ..base.data import Array, Sites, Stations
 from ..base.errors import InputError
 from ..base.ordering import coarse_to_fine
+from ..base.robust import mid_ranks, robust_spread, tamed
 from ..base.settings import Settings
 from ..covariance.axes import Axes, metres
 from .budgets import BiasColumn, offset_column, proxy_bias_columns, proxy_noise_columns, reference_networks
-from .drift import Column, Drift, build_drift
-from .system import Gain, System
+from .drift import Column, Drift
+from .drift_choice import Evidence, build_drift
+from .system import Gain, System, Weights
 from .transforms import Transform
 
-_MOST_COVARIATE_AXES = 8
+_OFFSET_SPREAD = 0.4  # of the readings' own, where some are censored
 _FEWEST_FOR_FLEXIBLE_BIAS = 10  # stations of a network
 
 
@@ -41,57 +45,108 @@ def _varies(column: Array) -> bool:
     return bool(np.ptp(column, axis=0).max() > 0)
 
 
+@dataclass(frozen=True, eq=False)
+class Formula:
+    """The terms that were chosen for a model. A file stores them, so that no later rule can change them."""
+
+    drift: Drift
+    covariate_axes: tuple[str, ...]  # the covariates that a kernel may have as an axis
+    # Format 1: every network has the nugget, no reading is censored, and an area's variance is linearised.
+    first_format: bool = False
+
+
 class Specification:
-    def __init__(self, stations: Stations, settings: Settings, transform: Transform) -> None:
-        self.stations, self.settings = stations, settings
-        self.transform = transform
+    def __init__(
+        self,
+        stations: Stations,
+        settings: Settings,
+        transform: Transform,
+        formula: Callable[[Specification], Formula] | None = None,
+    ) -> None:
+        """`formula` gives a stored model's terms. Without it they are chosen."""
+        self.stations, self.settings, self.transform = stations, settings, transform
         self.warnings: list[str] = []
         self.reference_networks = reference_networks(stations)
         self.reference = np.isin(stations.network, self.reference_networks)
         self.other = np.array([network.other_variable for network in stations.networks])[stations.network]
         self.noisy = (stations.party > 1) | self.other
-        values = np.where(self.other, stations.values, self.transform.forward(stations.values))
-
-        sites = self._transformed(stations.sites)
-        self.drift: Drift = build_drift(sites, metres(sites), values[self.reference], settings, self.warnings)
-        axes = [name for name, column in sites.extras().items() if _varies(column)]
-        axes += ["variable"] if self.other.any() else []
         # Whoever fixes a variance or a bias expects the textbook's model, with one offset for each network.
-        plain = any(name.split(":")[0] in ("sill", "nugget", "noise", "bias") for name in settings.fixed)
-        self.flexible = settings.bias != "offset" and not plain
+        self.textbook = any(name.split(":")[0] in ("sill", "nugget", "noise", "bias") for name in settings.fixed)
+        self.flexible = settings.bias != "offset" and not self.textbook
+        self.values = np.where(self.other, stations.values, transform.forward(stations.values))
+        self.sites = self._transformed(stations.sites)
+        self.formula = formula(self) if formula else self._choose_formula()
+        self.drift = self.formula.drift
+
         biased = ~self.reference & ~self.other
+        axes = [name for name, column in self.sites.extras().items() if _varies(column)]
+        axes += ["variable"] if self.other.any() else []
         axes += ["network"] if self.flexible and biased.sum() >= _FEWEST_FOR_FLEXIBLE_BIAS else []
-        axes += [f"covariate:{column.name}" for column in self.drift.numeric_covariates()[:_MOST_COVARIATE_AXES]]
-        self.axes = Axes.around(sites, axes)
-        coordinates = np.ascontiguousarray(self.axes.coordinates(sites))
+        self.axes = Axes.around(self.sites, axes + [f"covariate:{name}" for name in self.formula.covariate_axes])
+        coordinates = np.ascontiguousarray(self.axes.coordinates(self.sites))
         if self.other.any():
             coordinates[:, self.axes.columns["variable"][0]] = self.other
         if "network" in axes:
             coordinates[:, self.axes.columns["network"][0]] = biased * (stations.network + 1)
-        design = self.drift.design(sites, coordinates)
+        design = self.drift.design(self.sites, coordinates)
+        design[self.other, len(self.drift.columns) :] = 0.0
 
-        self.bias_columns, gains, fixed_bias = self._network_budget(values, design)
+        values, censored = self._censored()
+        self.bias_columns, gains, fixed_bias = self._network_budget(values, censored, design)
         self.bias_columns += proxy_bias_columns(stations, biased, self.warnings)
         noise = {f"noise:{name}": member.astype(float) for name, member in self.members() if self.noisy[member].any()}
         noise.update(proxy_noise_columns(stations, self.noisy & ~self.other, self.warnings))
         self.system = System(
             coordinates=coordinates,
             values=values,
-            offset=self.drift.offset(sites, coordinates),
+            censored=censored,
+            offset=self.drift.offset(self.sites, coordinates),
             fixed_bias=fixed_bias,
             design=np.column_stack([design, *(column.values for column in self.bias_columns)]),
             drift_count=design.shape[1],
             spreads=tuple(column.spread for column in self.columns),
-            has_nugget=~self.other,
+            has_nugget=self._has_nugget(),
             stated=self._stated_variance(),
             noise=noise,
-            inflation=np.ones(len(values)),
+            weights=Weights.neutral(len(values)),
             gains=gains,
         )
 
+    def _choose_formula(self) -> Formula:
+        scores, ranks = np.zeros((2, len(self.values)))
+        for _, member in self.members():
+            own = tamed(self.values[member])
+            scores[member], ranks[member] = (own - own.mean()) / (own.std() or 1.0), mid_ranks(self.values[member])
+        evidence = Evidence(self.values[self.reference], scores, ranks, self.order[~self.other[self.order]])
+        drift = build_drift(self.sites, metres(self.sites), evidence, self.settings, self.warnings)
+        ranked = [item.name for item in sorted(drift.numeric_covariates(), key=lambda item: -item.strength)]
+        named = [name for name in ranked[1:] if f"range:covariate:{name}" in self.settings.named]
+        return Formula(drift, (*ranked[:1], *named))
+
+    def _censored(self) -> tuple[Array, Array]:
+        """The values, and which are limits. A reading on a bound says only that the latent field is beyond it."""
+        stations, values = self.stations, self.values.copy()
+        if self.formula.first_format:
+            return values, np.zeros(len(values), dtype=np.int8)
+        censored = np.zeros(len(values), dtype=np.int8) if stations.censored is None else stations.censored.copy()
+        for side, bound in zip((-1, 1), self.transform.limits):
+            # A cheaper network's bias may well take it past a bound.
+            past = self.reference & (side * stations.values > side * bound)
+            rows = ~self.other & ((stations.values == bound) | past) & (censored != -side)
+            if rows.any():
+                censored[rows], values[rows] = side, self.transform.forward(np.float64(bound))
+        return values, censored
+
+    def _has_nugget(self) -> Array:
+        """A cheaper network has a small-scale variance of its own, unless the user states its noise."""
+        shared = self.reference | (~self.other & self.formula.first_format)
+        for name, member in self.members():
+            shared[member & ~self.other] |= f"noise:{name}" in self.settings.named
+        return shared
+
     @property
     def columns(self) -> list[Column | BiasColumn]:
-        return [*self.drift.columns, *self.bias_columns]
+        return [*self.drift.all_columns, *self.bias_columns]
 
     @property
     def column_names(self) -> list[str]:
@@ -99,7 +154,7 @@ class Specification:
 
     @cached_property
     def order(self) -> Array:
-        return coarse_to_fine(self.system.coordinates, self.stations.values, self.stations.network)
+        return coarse_to_fine(metres(self.stations.sites), self.stations.values, self.stations.network)
 
     def members(self) -> list[tuple[str, Array]]:
         """The name of each network that has stations, and which they are."""
@@ -149,7 +204,9 @@ class Specification:
         slope = self.transform.slope(np.maximum(np.maximum(stations.values, stations.error), 1e-100))
         return (stations.error * slope) ** 2
 
-    def _network_budget(self, values: Array, design: Array) -> tuple[list[BiasColumn], dict[str, Gain], Array]:
+    def _network_budget(
+        self, values: Array, censored: Array, design: Array
+    ) -> tuple[list[BiasColumn], dict[str, Gain], Array]:
         settings = self.settings
         columns: list[BiasColumn] = []
         gains, fixed_bias = {}, np.zeros(len(values))
@@ -158,7 +215,8 @@ class Specification:
         for name, member in self.members():
             if self.reference[member].any():
                 continue
-            pivot = float(np.median(values[member]))
+            measured = member & (censored == 0)
+            pivot = float(np.median(values[measured if measured.any() else member]))
             if f"bias:{name}" in settings.fixed:
                 fixed_bias[member] = settings.fixed[f"bias:{name}"]
             elif self.other[member].any():
@@ -172,7 +230,9 @@ class Specification:
             elif scaling:
                 gains[f"gain:{name}"] = Gain(member, 0.0, False)
             else:
-                columns.append(offset_column(name, member))
+                # Where a network, or the reference, is all at a limit, nothing else would keep the offset finite.
+                spread = _OFFSET_SPREAD * robust_spread(values[~self.other]) if censored.any() else 0.0
+                columns.append(offset_column(name, member, spread or math.inf))
                 if self.flexible and member.sum() >= _FEWEST_FOR_FLEXIBLE_BIAS and _varies(values[member]):
-                    gains[f"gain:{name}"] = Gain(member, pivot, True)
+                    gains[f"gain:{name}"] = Gain(member, pivot, not spread)
         return columns, gains, fixed_bias

@@ -21,7 +21,27 @@ class Gain:
 
     member: Array  # True for its stations
     pivot: float
-    has_offset: bool
+    has_offset: bool  # without a prior, which uses up one reading
+
+    def freedom(self, rows: Array) -> int:
+        return max(int(self.member[rows].sum()) - self.has_offset, 0)
+
+
+@dataclass(frozen=True, eq=False)
+class Weights:
+    """By station: the normal reading that stands in for a heavy-tailed, gross or censored one."""
+
+    inflation: Array  # the factor by which its noise variance exceeds its network's
+    excess: Array  # a further variance: of a gross official reading, or of a network that says nothing
+    latent_shift: Array  # of a censored reading's stand-in from its limit
+    latent_variance: Array  # and that stand-in's own variance
+
+    @classmethod
+    def neutral(cls, count: int) -> Weights:
+        return cls(np.ones(count), *np.zeros((3, count)))
+
+    def take(self, rows: Array) -> Weights:
+        return Weights(*(column[rows] for column in vars(self).values()))
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,24 +49,32 @@ class System:
     """values, with each gain undone, = offset + design · coefficients + field + independent errors."""
 
     coordinates: Array
-    values: Array
+    values: Array  # a censored reading's is its limit
+    censored: Array  # −1 below the limit, 1 above, 0 for a measurement
     offset: Array  # the known part of the drift
     fixed_bias: Array
     design: Array  # the drift's columns, then the bias budget's
     drift_count: int
     spreads: tuple[Spread, ...]
-    has_nugget: Array  # False for another variable, whose own small-scale variation is part of its noise
+    has_nugget: Array  # False where a network's own small-scale variation is part of its noise parameter
     stated: Array  # variances that are known
     noise: Mapping[str, Array]  # for each noise parameter, the squared proxy that its square multiplies
-    inflation: Array  # the factor by which a station's noise variance exceeds its network's
+    weights: Weights
     gains: Mapping[str, Gain]
 
     def __len__(self) -> int:
         return len(self.values)
 
+    def reweighted(self, **changes: Array) -> System:
+        return replace(self, weights=replace(self.weights, **changes))
+
+    @property
+    def readings(self) -> Array:
+        return self.values + self.weights.latent_shift
+
     def targets(self, values: Values) -> Array:
         """What the coefficients and the field must explain."""
-        corrected = self.values.copy()
+        corrected = self.readings
         for name, gain in self.gains.items():
             corrected[gain.member] = gain.pivot + (corrected[gain.member] - gain.pivot) / values[name]
         return corrected - self.offset - self.fixed_bias
@@ -68,7 +96,11 @@ class System:
 
     def noise_variance(self, values: Values, sound: bool = False) -> Array:
         """Noise is stated and fitted in the unit of the readings. These variances are in the field's."""
-        return self.stated / self.station_gains(values) ** 2 + (1.0 if sound else self.inflation) * self.budget(values)
+        weights, squared_gains = self.weights, self.station_gains(values) ** 2
+        if sound:
+            return self.stated / squared_gains + self.budget(values)
+        known = self.stated + weights.excess + weights.latent_variance
+        return known / squared_gains + weights.inflation * self.budget(values)
 
     def independent(self, values: Values) -> Array:
         """All the variance that a station shares with no other."""
@@ -81,10 +113,11 @@ class System:
         return sum(spread == math.inf for spread in self.spreads)
 
     def take(self, rows: Array) -> System:
-        arrays = ("coordinates", "values", "offset", "fixed_bias", "design", "has_nugget", "stated", "inflation")
+        arrays = ("coordinates", "values", "censored", "offset", "fixed_bias", "design", "has_nugget", "stated")
         return replace(
             self,
             **{name: getattr(self, name)[rows] for name in arrays},
+            weights=self.weights.take(rows),
             noise={name: proxy[rows] for name, proxy in self.noise.items()},
             gains={name: replace(gain, member=gain.member[rows]) for name, gain in self.gains.items()},
         )

@@ -10,6 +10,7 @@ from .estimator import Candidate, Estimator
 
 _REACH = 3**0.5  # the outer nodes of three-point Gauss-Hermite quadrature, which weigh 1/6 each
 _NEGLIGIBLE = 0.1  # of a search step: a parameter known this well adds about half a per cent
+_PLENTY = 400  # reference readings, with which the factor is within a per cent or two of one
 
 
 def variance_factor(estimator: Estimator, candidate: Candidate, centre: LeftOut) -> float:
@@ -20,8 +21,19 @@ def variance_factor(estimator: Estimator, candidate: Candidate, centre: LeftOut)
     """
     optimum = candidate.optimum
     search = optimum.search
-    probes = np.isfinite(centre.field) & ~estimator.spec.other & (centre.field_variance > 0)
-    if not search.names or not probes.any():
+    probes = (
+        np.isfinite(centre.field)
+        & ~estimator.spec.other
+        & estimator.heard
+        & ~estimator.gross
+        & np.isfinite(centre.miss)
+        & (centre.field_variance > 0)
+    )
+    if (
+        not search.names
+        or not probes.any()
+        or (estimator.spec.reference & (estimator.system.censored == 0)).sum() > _PLENTY
+    ):
         return 1.0
     spreads = search.precision**-0.5
     variances, directions = np.linalg.eigh(optimum.covariance / np.outer(spreads, spreads))
@@ -36,6 +48,7 @@ def variance_factor(estimator: Estimator, candidate: Candidate, centre: LeftOut)
             moved = estimator.leave_one_out(candidate.kernel, search.values(vector))
             log_weights.append(min(central_cost - moved.cost - search.penalty(vector), 0.0) + _REACH**2 / 2)
             error = moved.field_variance[probes] + (moved.field[probes] - centre.field[probes]) ** 2
-            ratios.append(float(np.nan_to_num(error / centre.field_variance[probes], nan=1.0).mean()))
+            # Of the sums: a probe beside its twin has next to no variance, and its own ratio no bound.
+            ratios.append(float(np.nanmean(error) / centre.field_variance[probes].mean()))
         increase += special.softmax(log_weights) @ ratios - 1
     return 1.0 + max(float(increase), 0.0)

@@ -11,12 +11,12 @@ from ..equations.specification import Specification
 from ..equations.system import System
 from ..equations.transforms import Transform
 
-# The power of a step's scale by which each kind of parameter grows. All others are the same in every step.
-SCALE_POWERS = {"sill": 2, "nugget": 2, "noise": 1, "spread": 1}
+# The power of a step's scale by which each kind of parameter grows. The others do not depend on it.
+_SCALE_POWERS = {"sill": 2, "nugget": 2, "noise": 1, "spread": 1}
 
 
 def scaled(values: Values, scale: float) -> dict[str, float]:
-    return {name: value * scale ** SCALE_POWERS.get(name.split(":")[0], 0) for name, value in values.items()}
+    return {name: value * scale ** _SCALE_POWERS.get(name.split(":")[0], 0) for name, value in values.items()}
 
 
 @dataclass(frozen=True)
@@ -53,5 +53,5 @@ class Calibration:
 @dataclass(frozen=True, eq=False)
 class Knowledge:
     transform: Transform
-    calibration: Calibration
+    calibration: Calibration | None = None
     pooled: Pooled | None = None  # without it, the fit chooses its own kernel

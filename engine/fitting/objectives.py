@@ -10,6 +10,7 @@ from scipy import optimize, special
 from ..base.data import Array
 from ..base.errors import InputError
 from ..model.model import Tradeoff
+from ..solving.scores import truncated
 from .estimator import Candidate, Estimator
 
 _FEWEST_STATIONS = 8
@@ -42,9 +43,10 @@ def cross_validated(estimator: Estimator, candidate: Candidate) -> tuple[Candida
     def measure(move: Array) -> Array:
         vectors.append(np.clip(candidate.optimum.vector + move * search.step, search.lower, search.upper))
         left_out = estimator.leave_one_out(candidate.kernel, search.values(vectors[-1]))
-        known = reference & np.isfinite(left_out.residual)
-        z = left_out.residual[known] / np.sqrt(left_out.residual_variance[known])
-        scores.append([np.sqrt(np.mean(left_out.residual[known] ** 2)), miscalibration(z), np.mean(z**2)])
+        known = reference & ~estimator.gross & np.isfinite(left_out.miss)
+        spread = np.sqrt(left_out.variance[known])
+        z, unseen = truncated(left_out.miss[known] / spread, estimator.system.censored[known])
+        scores.append([np.sqrt(np.mean((z * spread) ** 2)), miscalibration(z), np.mean(z**2 + unseen)])
         return np.maximum(scores[-1][:2], 1e-300)
 
     origin = np.zeros(len(search.names))

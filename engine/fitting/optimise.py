@@ -86,8 +86,8 @@ def minimise(
     curvature, previous = np.diag(search.precision), None
     for taken in range(_MOST_STEPS if search.names else 0):
         slope = current.slope(search.names)
-        gradient = slope.gradient + search.pull * (vector - search.centre)
-        curvature = _tidied(slope.information, search) + np.diag(search.precision)
+        gradient = slope.gradient + search.pull(vector)
+        curvature = _tidied(slope.information, search) + np.diag(search.stiffness(vector))
         corrected = _with_secant(curvature, vector - previous[0], gradient - previous[1]) if previous else curvature
         step = _newton_step(search, vector, gradient, corrected)
         promise = -gradient @ step - 0.5 * step @ corrected @ step

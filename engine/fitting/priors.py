@@ -4,20 +4,25 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg import lstsq
+from scipy.spatial import cKDTree
 
 from ..base.data import Array
 from ..base.limits import SMOOTHNESS_LIMITS
 from ..base.linalg import product
-from ..base.robust import robust_spread
+from ..base.robust import robust_spread, tamed
 from ..covariance.axes import HORIZONTAL
 from ..covariance.kernels import Kernel
+from ..equations.drift_choice import SHARED_SPREAD
 from ..equations.parameters import parameter_names
+from ..equations.smooth import SPREAD
 from ..equations.specification import Specification
 from .search import Prior, Search
-from .units import in_other_units
+
+ENOUGH_REFERENCE = 20  # stations, to set the priors without the other networks
 
 
 def _positive(centre: float, spread: float, below: float, above: float) -> Prior:
@@ -28,25 +33,26 @@ def drift_residuals(spec: Specification) -> Array:
     """What ordinary least squares leaves of the readings. Gross errors are kept out of that fit, but not its result."""
     system = spec.system
     targets = system.values - system.offset - system.fixed_bias
-    tamed = targets.copy()
+    sound = targets.copy()
     for _, member in spec.members():
-        if spec.noisy[member].any():
-            centre, spread = np.median(targets[member]), robust_spread(targets[member])
-            tamed[member] = np.clip(targets[member], centre - 4 * spread, centre + 4 * spread)
-    roomy = len(system) > 4 * len(system.spreads)
-    design = system.design[:, [roomy or not isinstance(spread, str) for spread in system.spreads]]
+        sound[member] = tamed(targets[member])
+    # The non-linear columns would take too much without their prior, and so would many covariates.
+    is_plain = np.array([spread != SPREAD for spread in system.spreads], dtype=bool)
+    is_free = np.array([not isinstance(spread, str) for spread in system.spreads], dtype=bool)
+    design = system.design[:, is_plain if len(system) > 4 * is_plain.sum() else is_free]
     if not 0 < design.shape[1] < len(system):
         return targets
-    return targets - product(design, lstsq(design, tamed, cond=1e-9)[0])
+    return targets - product(design, lstsq(design, sound, cond=1e-9)[0])
 
 
 class Priors:
     def __init__(self, spec: Specification) -> None:
         self._spec = spec
-        self.inform({}, {})
+        self.likely: dict[str, float] = {}  # what other time steps have shown; the user's settings still come first
+        self.cheap_scatter = math.inf  # between neighbours in the cheaper networks, which is mostly their noise
         system, own = spec.system, ~spec.other
         self.residuals = drift_residuals(spec)
-        enough = spec.reference.sum() >= 20 and np.ptp(system.values[spec.reference]) > 0
+        enough = spec.reference.sum() >= ENOUGH_REFERENCE and np.ptp(system.values[spec.reference]) > 0
         trusted = spec.reference if enough else own
         self.total = robust_spread(system.values[trusted] - system.offset[trusted])
         self.constant = all(
@@ -55,23 +61,29 @@ class Priors:
         smallest = 1e-9 * (float(np.abs(system.values[own]).max()) or 1.0)
         self.scale = max(robust_spread(self.residuals[trusted]), 1e-4 * self.total, smallest)
         self.total = max(self.total, self.scale)
+        self.station_scales = np.empty(len(system))
+        for _, member in spec.members():
+            theirs = robust_spread(self.residuals[member]) if member.sum() >= 5 or spec.other[member].any() else 0.0
+            self.station_scales[member] = theirs if theirs > smallest else self.scale
         # The root-mean-square distance between two stations.
         self.extent = math.sqrt(2 * system.coordinates[:, :HORIZONTAL].var(axis=0).sum()) or 1.0
 
-    def inform(self, fixed: dict[str, float], likely: dict[str, float]) -> None:
-        """Use what other time steps have shown. The user's own settings still come first."""
-        self._fixed, self._likely = fixed, likely
+    @cached_property
+    def spacing(self) -> float:
+        """The usual distance from a place with a station to the next."""
+        places = np.unique(self._spec.system.coordinates[:, :HORIZONTAL], axis=0)
+        return float(np.median(cKDTree(places).query(places[:: 1 + len(places) // 2000], 2)[0][:, 1]))
 
     def search(self, kernel: Kernel) -> Search:
         settings = self._spec.settings
         priors = {name: self._prior(name) for name in parameter_names(self._spec, kernel)}
-        for name in priors.keys() & self._likely.keys():
+        for name in priors.keys() & self.likely.keys():
             priors[name] = replace(
-                priors[name], centre=max(self._likely[name], priors[name].lower), spread=priors[name].spread / 2
+                priors[name], centre=max(self.likely[name], priors[name].lower), spread=priors[name].spread / 2
             )
         for name in priors.keys() & settings.prior.keys():
             priors[name] = _firm(name, priors[name], settings.prior[name])
-        return Search(priors, {**self._fixed, **settings.fixed})
+        return Search(priors, settings.fixed)
 
     def _prior(self, name: str) -> Prior:
         kind, _, detail = name.partition(":")
@@ -79,12 +91,21 @@ class Priors:
         if kind == "sill":
             return _positive(variance * (0.5 if detail else 1.0), 2.0, 1e6, 1e6)
         if kind == "nugget":
-            return _positive(0.12 * variance, 1.75, 1e6, 1e4)
+            # Micro-scale variation would show between a crowd's neighbours too. That is only a hint, so the prior
+            # widens as it moves, and its heavy tails let a smooth field or erratic official stations overrule it.
+            centre = min(0.35 * variance, 0.05 * self.cheap_scatter**2)
+            spread = 1.1 + 0.25 * min(math.log(0.35 * variance / centre), 4)
+            return Prior(centre, spread, 1e-8 * variance, 1e3 * variance, degrees=4.0)
         if kind == "noise":
-            unit = self._gain(detail).centre if f"gain:{detail}" in self._spec.system.gains else 1.0
-            return _positive(unit * self.scale * (0.25 if detail.startswith("from ") else 0.5), 1.25, 1e3, 1e4)
+            member = dict(self._spec.members()).get(detail)
+            centre = 0.25 * self.scale if member is None else 0.5 * self.station_scales[member.argmax()]
+            return _positive(centre, 1.25, 1e3, 1e4)
         if kind == "range":
             return self._range(detail)
+        if name == SPREAD:
+            return replace(_positive(0.2 * self.scale, 1.0, 1e4, 1e4), degrees=3.0)
+        if name == SHARED_SPREAD:
+            return _positive(0.5 * self.total / math.sqrt(self._spec.system.spreads.count(name)), 1.5, 1e4, 1e4)
         if kind == "spread":
             main = detail in self._spec.stations.sites.covariates
             return _positive(0.5 * self.total if main else 0.3 * self.scale, 1.5, 1e4, 1e4)
@@ -107,7 +128,7 @@ class Priors:
 
     def _range(self, detail: str) -> Prior:
         if not detail:
-            return _positive(0.8 * self.extent, 1.2, 1e5, 1e2)
+            return _positive(0.5 * self.extent, 1.2, 1e5, 1e2)
         if detail == "long":
             return _positive(self.extent, 1.0, 1e4, 1e2)
         axis = detail.removeprefix("long ")
@@ -117,11 +138,13 @@ class Priors:
     def _gain(self, network: str) -> Prior:
         spec = self._spec
         gain = spec.system.gains[f"gain:{network}"]
-        values = spec.system.values
-        if spec.other[gain.member].any() or in_other_units(values[gain.member], values[spec.reference]):
+        if spec.other[gain.member].any():
+            values = spec.system.values
             ratio = robust_spread(values[gain.member]) / (robust_spread(values[spec.reference]) or self.total)
             return replace(_positive(ratio or 1.0, 1.0, 1e3, 1e3), step=0.5)
-        return replace(_positive(1.0, 0.15 if gain.has_offset else 0.5, 1e3, 1e3), step=0.5)
+        # Heavy tails leave room for a network in another unit, and for one that hardly follows the field.
+        spread = 0.5 if spec.settings.bias == "scaling" else 0.12
+        return replace(_positive(1.0, spread, 1e4, 1e4), step=0.7, degrees=3.0)
 
 
 def _firm(name: str, weak: Prior, centre: float) -> Prior:

@@ -21,6 +21,7 @@ class Prior:
     upper: float
     step: float = 1.5  # the longest move of the search at one time
     flat: bool = False  # for the angle: uniform, with `spread` giving only its volume
+    degrees: float = 1e12  # of freedom, if it is Student's t
 
 
 class Search:
@@ -35,7 +36,8 @@ class Search:
             for field in ("centre", "lower", "upper")
         )
         self.precision = np.array([prior.spread**-2 for prior in free.values()])
-        self.pull = self.precision * np.array([not prior.flat for prior in free.values()])
+        self._pulls = np.array([not prior.flat for prior in free.values()], dtype=bool)
+        self._degrees = np.array([prior.degrees for prior in free.values()])
         self.step = np.array([prior.step for prior in free.values()])
 
     def vector(self, values: Mapping[str, float]) -> Array:
@@ -48,4 +50,14 @@ class Search:
 
     def penalty(self, vector: Array) -> float:
         """The negative log prior, up to a constant."""
-        return float(0.5 * self.pull @ (vector - self.centre) ** 2)
+        squares = self._pulls * self.precision * (vector - self.centre) ** 2
+        return float(0.5 * (self._degrees + 1) @ np.log1p(squares / self._degrees))
+
+    def stiffness(self, vector: Array) -> Array:
+        """The precision of the normal prior that would pull as hard here."""
+        squares = self._pulls * self.precision * (vector - self.centre) ** 2
+        return self.precision * (self._degrees + 1) / (self._degrees + squares)
+
+    def pull(self, vector: Array) -> Array:
+        """The penalty's gradient."""
+        return self._pulls * self.stiffness(vector) * (vector - self.centre)

@@ -1,4 +1,4 @@
-"""Which transform to fit under."""
+"""Which transform to fit under, and whether the quantity can be negative."""
 
 from __future__ import annotations
 
@@ -8,66 +8,130 @@ import numpy as np
 
 from ..base.data import Array, Stations
 from ..base.progress import Progress, part
+from ..base.robust import robust_spread
 from ..base.settings import Settings
+from ..equations.budgets import reference_networks
 from ..equations.specification import Specification
 from ..equations.transforms import Transform
+from .first_fit import first_fit, new_estimator
+from .muting import log_scores
 from .priors import drift_residuals
-from .selection import first_fit, new_estimator
 
 _BOX_COX_POWERS = (1.0, 0.75, 0.5, 0.25, 0.0)
-_FEWEST_STATIONS = 20  # fewer cannot tell a skewed field from a patchy one
-_MOST_STATIONS = 400
-_CLEAR = 4.0  # the lead in log likelihood that an unasked transform needs
+_MOST_STATIONS = 300
+_SCALE_FREE = ("range", "ratio", "angle", "smoothness", "velocity", "correlation", "wander")
+# The lead in log score that an unasked transform needs. Readings that crowd towards zero without passing it are
+# already a sign of an amount, such as rain.
+_CLEAR, _CLEAR_FOR_AMOUNTS = 4.0, 1.5
+_LEAD_OF_ALL_ZEROS = 20.0  # a pile of zeros is a strong sign: this, times their share, comes off
+# Over the square root, which is the usual scale of an amount with zeros.
+_LEAD_OF_LOGARITHM, _LEAD_OF_BOUND_ALONE = 2.0, 3.0
+_ENOUGH_REFERENCE = 100  # stations that choose without the other networks
+
+
+def is_scale_free(name: str) -> bool:
+    return name.split(":")[0] in _SCALE_FREE and name != "range:background"
 
 
 def choose_transform(stations: Stations, settings: Settings, progress: Progress) -> Transform:
     plain = Transform(None, settings.lower, settings.upper)
     if settings.transform == "boxcox":
         options = [replace(plain, power=power) for power in _BOX_COX_POWERS]
-        return options[int(np.argmin(_costs(stations, settings, options, progress)))]
+        return options[int(np.argmax(_scores(_sample(stations, settings), settings, options, progress)))]
     if settings.transform != "auto":
         return replace(plain, power={"none": None, "log": 0.0, "sqrt": 0.5}[settings.transform])
-    # Stated parameters, a factor as bias and a background are all on the scale of the readings.
-    if settings.fixed or settings.start or settings.prior or settings.bias == "scaling" or settings.known_mean:
+    if not all(map(is_scale_free, settings.named)):  # they are on the scale of the readings
         return plain
-    return (
-        plain if stations.sites.background is not None else _unasked(Specification(stations, settings, plain), progress)
-    )
+    return best_transform([stations], [stations], settings, progress)
 
 
-def shifted(plain: Transform, power: float, values: Array) -> Transform:
-    lowest, typical = float(values.min()), float(np.median(values))
+def _quick(settings: Settings) -> Settings:
     return replace(
-        plain, power=power, knees=(lowest, float(values.max())), origin=lowest - (typical - lowest) / 2, typical=typical
+        settings,
+        kernel="exponential",
+        anisotropy="isotropic",
+        objective="likelihood",
+        fixed={},
+        start={},
+        prior={},
+        solver="auto",
     )
 
 
-def _unasked(spec: Specification, progress: Progress) -> Transform:
-    """A shifted power if the reference stations clearly call for one. Others' gross errors look like skew."""
-    progress(0.0)
-    plain, reference = spec.transform, spec.reference
-    values = spec.stations.values[reference]
-    if len(values) < _FEWEST_STATIONS or spec.noisy[reference].any() or np.median(values) == values.min():
-        return plain
-    residuals = np.sort(drift_residuals(spec)[reference])[1:-1]  # one wrong reading is no skew
-    residuals = residuals - residuals.mean()
-    if np.mean(residuals**3) <= 0.3 * np.mean(residuals**2) ** 1.5:
-        return plain
-    options = [plain, *(shifted(plain, power, values) for power in (0.5, 0.0))]
-    sample = spec.stations.take(spec.order[reference[spec.order]][:_MOST_STATIONS])
-    costs = _costs(sample, replace(spec.settings, kernel="exponential", objective="likelihood"), options, progress)
-    return options[int(np.argmin(np.array(costs) + _CLEAR * (np.arange(len(options)) > 0)))]
+def _sample(stations: Stations, settings: Settings) -> Stations:
+    """Of the networks that are on the reference's scale: all of a small one, and an even share of the others."""
+    spec = Specification(stations, _quick(settings), Transform())
+    ours, usable = stations.values[spec.reference], spec.reference.copy()
+    for _, member in spec.members():
+        theirs = stations.values[member]
+        apart = abs(np.median(theirs) - np.median(ours)) > 8 * max(robust_spread(theirs), robust_spread(ours))
+        usable |= member & ~spec.other & (not apart) & (spec.reference.sum() < _ENOUGH_REFERENCE)
+    return stations.take(spec.order[usable[spec.order]][:_MOST_STATIONS])
 
 
-def _costs(stations: Stations, settings: Settings, options: list[Transform], progress: Progress) -> list[float]:
-    """The negative log likelihood of the readings themselves under each transform."""
-    costs = []
+def best_transform(sets: list[Stations], everyone: list[Stations], settings: Settings, progress: Progress) -> Transform:
+    """The one under which some `sets` of stations predict each other best. It has to suit `everyone`."""
+    plain = Transform(None, settings.lower, settings.upper)
+    samples, sound, skewed, negative = [_sample(stations, settings) for stations in sets], [], False, False
+    for sample in samples:
+        spec = Specification(sample, _quick(settings), plain)
+        estimator = new_estimator(spec, part(progress, 0, 0))
+        trusted = ~estimator.gross & (estimator.system.weights.inflation < 25)
+        below = sample.values < 0
+        negative |= below[trusted & spec.reference].any() or below.sum() > 1 + len(sample) / 20
+        sound.append(sample.values[trusted | (np.sum(trusted & (sample.values != 0)) < 3)])
+        residuals = np.sort(drift_residuals(spec)[trusted])[1:-1]  # one wrong reading is no skew
+        residuals -= residuals.mean() if len(residuals) else 0.0
+        skewed |= len(residuals) >= 18 and np.mean(residuals**3) > 0.3 * np.mean(residuals**2) ** 1.5
+    reference = np.concatenate([own.values[np.isin(own.network, reference_networks(own))] for own in everyone])
+    # One lost minus sign does not show that rain can be negative.
+    negative |= np.sum(reference < 0) > 1
+    values = np.concatenate([*sound, reference] if len(everyone) > 1 else sound)
+    options = _options(plain, values if negative else values[values >= 0], negative, skewed, settings)
+    if len(options) == 1:
+        return plain
+    steps = (part(progress, index / len(sets), (index + 1) / len(sets)) for index in range(len(sets)))
+    scores = np.sum([_scores(sample, settings, list(options), step) for sample, step in zip(samples, steps)], axis=0)
+    return list(options)[int(np.argmax(scores - list(options.values())))]
+
+
+def _options(
+    plain: Transform, values: Array, negative: bool, skewed: bool, settings: Settings
+) -> dict[Transform, float]:
+    """Each with the lead that it needs. All but the plain one keep readings that were never negative so."""
+    options, lowest = {plain: 0.0}, float(values.min(initial=np.inf))
+    above = values[values > lowest]
+    if not len(above):
+        return options
+    typical = float(np.median(above))
+    is_amount = not negative and lowest < 0.6 * typical
+    zeros = max(np.sum(values == 0) - 1, 0) / len(values)
+    lead = _CLEAR_FOR_AMOUNTS - _LEAD_OF_ALL_ZEROS * zeros if is_amount else _CLEAR
+    bounded = replace(plain, lower=0.0) if not negative and plain.lower is None and plain.limits[1] > 0 else plain
+    if lowest == 0 and bounded != plain:
+        options[bounded] = lead + _LEAD_OF_BOUND_ALONE
+    # A factor as a network's bias is on the scale of the readings.
+    if (is_amount or skewed) and settings.bias != "scaling":
+        highest, origin = float(values.max()), lowest - (typical - lowest) / 2
+        root = logarithm = replace(bounded, power=0.0, knees=(lowest, highest), origin=origin, typical=typical)
+        if not negative and origin < 0:
+            root = replace(root, knees=(lowest or min(float(above.min()), typical / 2), highest), origin=0.0)
+        options.update({replace(root, power=0.5): lead, logarithm: lead + _LEAD_OF_LOGARITHM * (zeros > 0)})
+    return options
+
+
+def _scores(stations: Stations, settings: Settings, options: list[Transform], progress: Progress) -> list[float]:
+    """The log density of the left-out readings themselves under each transform."""
+    # A limit has a chance where a measurement has a density. The readings' resolution makes the two comparable.
+    resolution = np.diff(np.unique(stations.values)).min(initial=np.inf)
+    resolution = resolution if np.isfinite(resolution) else 1.0
+    scores = []
     for index, transform in enumerate(options):
-        spec = Specification(stations, settings, transform)
+        spec = Specification(stations, _quick(settings), transform)
         estimator = new_estimator(spec, part(progress, index / len(options), (index + 1) / len(options)))
-        own = np.concatenate([block.own for block in estimator.blocks])
-        log_slopes = np.log(transform.slope(stations.values[own[~spec.other[own]]]))
-        # Each coefficient without a prior takes one reading's worth out of the restricted likelihood.
-        jacobian = log_slopes.sum() - spec.system.flat_count() * log_slopes.mean()
-        costs.append(first_fit(estimator).optimum.cost - jacobian)
-    return costs
+        candidate, measured = first_fit(estimator), spec.system.censored == 0
+        left_out = estimator.misses(candidate.kernel, candidate.values)
+        own = log_scores(estimator, left_out, spec.system.station_gains(candidate.values))
+        own[measured] += np.log(resolution * transform.slope(stations.values[measured]))
+        scores.append(np.minimum(own, 0.0))
+    return np.sum(np.array(scores)[:, np.isfinite(scores).all(axis=0)], axis=1).tolist()

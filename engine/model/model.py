@@ -3,23 +3,28 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from ..base.data import Array, Sites, Stations
 from ..base.progress import Progress, part, silent
 from ..base.settings import Settings
 from ..covariance.structures import Structure, build_kernel
-from ..equations.specification import Specification
-from ..equations.transforms import Prediction
+from ..equations.prediction import Prediction
+from ..equations.specification import Specification, Targets
+from ..equations.system import Weights
 from ..solving.gls import Coefficients
 from ..solving.leave_one_out import LeftOut, leave_one_out
 from ..solving.predictor import Predictor
-from ..solving.solver_choice import solving_blocks
+from ..solving.solver_choice import nearness, solving_blocks
+from .local import Dispersion, Peaks
 
 _BATCH = 1 << 18  # sites at a time, so that memory does not grow with their number
+_DESIGN_ENTRIES = 1 << 23  # and no more than this with their columns
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,10 +50,12 @@ class Fitted:
     """All that fitting adds to the stations and the settings."""
 
     members: tuple[Member, ...]  # by falling weight
-    inflation: Array
+    weights: Weights
     variance_factor: float  # for the uncertainty of the hyperparameters
     warnings: tuple[str, ...] = ()
     front: tuple[Tradeoff, ...] = ()
+    dispersion: Dispersion = field(default_factory=Dispersion)
+    peaks: Peaks = field(default_factory=Peaks)
 
 
 class Model:
@@ -66,7 +73,7 @@ class Model:
     ) -> None:
         self.notes = notes or {}
         self.spec, self.fitted, self._left_outs = spec, fitted, left_outs
-        self.system = replace(spec.system, inflation=fitted.inflation)
+        self.system = replace(spec.system, weights=fitted.weights)
         kernels = [build_kernel(m.structure, spec.axes, spec.settings.space_time) for m in fitted.members]
         self.predictors = [
             Predictor(spec, self.system, kernel, member.values, member.coefficients)
@@ -96,17 +103,63 @@ class Model:
         sites = self.spec.needed(sites)
         mean, variance = np.full((2, len(sites)), np.nan)
         known = np.flatnonzero(sites.complete())
-        if len(known) > _BATCH:
+        size = min(_BATCH, _DESIGN_ENTRIES // max(self.system.drift_count, 1))
+        if len(known) > size:
             known = _in_strips(sites.positions, known)
-        for start in range(0, len(known), _BATCH):
-            rows = known[start : start + _BATCH]
+        for start in range(0, len(known), size):
+            rows = known[start : start + size]
             targets = self.spec.targets(sites if len(rows) == len(sites) else sites.take(rows))
-            batch, count = part(progress, start / len(known), (start + len(rows)) / len(known)), len(self.predictors)
-            moments = [
-                p.moments(targets, part(batch, i / count, (i + 1) / count)) for i, p in enumerate(self.predictors)
-            ]
-            mean[rows], variance[rows] = self.mix(moments)
-        return Prediction(mean, np.sqrt(variance), self.spec.transform)
+            kriged = self.kriged(targets, part(progress, start / len(known), (start + len(rows)) / len(known)))
+            mean[rows], variance[rows] = self.localised(targets, *kriged)
+        return self.distribution(mean, variance)
+
+    def kriged(self, targets: Targets, progress: Progress = silent) -> tuple[Array, Array]:
+        """The kernels' mean and variance, on the transformed scale."""
+        count = len(self.predictors)
+        steps = (part(progress, index / count, (index + 1) / count) for index in range(count))
+        return self.mix([predictor.moments(targets, step) for predictor, step in zip(self.predictors, steps)])
+
+    def localised(self, targets: Targets, mean: Array, variance: Array) -> tuple[Array, Array]:
+        """With the peaks and the dispersion."""
+        variance = variance * self.local_factor(targets.coordinates, mean)
+        if not len(self.fitted.peaks.rows):
+            return mean, variance
+        peak = self.fitted.peaks.at(self.station_points, self._near(targets.coordinates))
+        # A peak is as likely to be an error as not.
+        return mean + peak, variance + (peak / 2) ** 2
+
+    def local_factor(self, coordinates: Array, mean: Array, skip: int = 0) -> Array:
+        dispersion = self.fitted.dispersion
+        factor = dispersion.at_level(mean)
+        return (
+            factor * dispersion.at_place(self._judges, self._near(coordinates), skip)
+            if dispersion.neighbours
+            else factor
+        )
+
+    def distribution(self, mean: Array, variance: Array) -> Prediction:
+        return Prediction(mean, np.sqrt(variance), self.spec.transform, self.fitted.dispersion.degrees)
+
+    def as_readings(self, targets: Targets, draws: Array, mean: Array, variance: Array) -> Array:
+        """Normal draws about the kriged moments, a row each, as the values of the same rank in the prediction."""
+        scores = (draws - mean) / np.sqrt(np.maximum(variance, 1e-300))
+        return self.distribution(*self.localised(targets, mean, variance)).at_score(np.where(variance > 0, scores, 0.0))
+
+    def _near(self, coordinates: Array) -> Array:
+        return nearness(self.spec, self.fitted.members[0].values, coordinates)
+
+    @cached_property
+    def station_points(self) -> Array:
+        return self._near(self.system.coordinates)
+
+    @cached_property
+    def _judges(self) -> cKDTree:
+        return cKDTree(self.station_points[self.fitted.dispersion.rows.astype(int)])
+
+    @property
+    def muted(self) -> Array:
+        """True for the stations of a network that says nothing."""
+        return (self.fitted.weights.excess > 0) & ~self.spec.reference
 
     def beyond_stations(self, sites: Sites) -> dict[str, int]:
         """For each covariate and the background, the number of sites at which the model has to extrapolate it."""

@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-import base64
 import hashlib
 import json
 from collections.abc import Mapping
-from dataclasses import asdict, fields
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..base import limits
-from ..base.data import Array, Network, Sites, Stations
+from ..base.data import Network, Sites, Stations
 from ..base.errors import InputError
 from ..base.settings import Settings
 from ..covariance.families import FAMILIES
@@ -23,36 +22,18 @@ from ..equations.parameters import parameter_names, to_search
 from ..equations.specification import Specification
 from ..equations.transforms import Transform
 from ..solving.gls import Coefficients
+from .first_format import first_formula
+from .local import Dispersion, Peaks
 from .model import Fitted, Member, Model, Tradeoff
+from .packing import build, or_infinite, pack, packed, unpack, unpack_formula
 
 FORMAT = "kriging-le-model"
-VERSION = 1
+VERSION = 2
 _MOST_MEMBERS = 16
-
-
-def pack(array: Array | None) -> Any:
-    """Numbers as their bytes, which is exact and, for a million stations, fifty times faster than as digits."""
-    if array is None:
-        return None
-    if array.dtype.kind in "OUS":
-        return [str(item) for item in array]
-    return {"shape": array.shape, "float64": base64.b64encode(array.astype("<f8").tobytes()).decode("ascii")}
-
-
-def unpack(packed: Any) -> Array:
-    if packed is None:
-        return None
-    if isinstance(packed, list):
-        return np.array([str(item) for item in packed], dtype=object)
-    return np.frombuffer(base64.b64decode(packed["float64"], validate=True), "<f8").reshape(packed["shape"]).copy()
 
 
 def _each(convert: Any, columns: Mapping[str, Any]) -> dict[str, Any]:
     return {name: convert(column) for name, column in columns.items()}
-
-
-def _renamed(entries: Mapping[str, Any], old: str, new: str) -> dict[str, Any]:
-    return {new if name == old else name: value for name, value in entries.items()}
 
 
 def _checksum(content: Any) -> str:
@@ -71,15 +52,18 @@ def save_model(model: Model, path: str | Path, notes: Mapping[str, Any] | None =
         "transform": asdict(model.spec.transform),
         "members": [
             {
-                "structure": _renamed(asdict(member.structure), "local_bias", "wander"),
+                "structure": asdict(member.structure),
                 "weight": member.weight,
                 "parameters": dict(member.values),
                 "parameter_spreads": dict(member.spreads),
                 "coefficients": member.coefficients.mean.tolist(),
-                "coefficient_root": member.coefficients.root.tolist(),
+                "coefficient_root": pack(member.coefficients.root),
             }
             for member in fitted.members
         ],
+        "formula": packed(model.spec.formula),
+        "dispersion": packed(fitted.dispersion),
+        "peaks": packed(fitted.peaks),
         "columns": model.spec.column_names,
         "variance_factor": fitted.variance_factor,
         "warnings": fitted.warnings,
@@ -87,13 +71,15 @@ def save_model(model: Model, path: str | Path, notes: Mapping[str, Any] | None =
         "stations": {
             "geographic": bool(sites.geographic),
             "networks": [asdict(network) for network in stations.networks],
-            **{name: pack(getattr(stations, name)) for name in ("values", "network", "names", "error")},
+            **{name: pack(getattr(stations, name)) for name in ("values", "network", "names", "error", "censored")},
             "positions": pack(sites.positions),
             "covariates": _each(pack, sites.covariates),
             "extras": _each(pack, sites.extras()),
             "bias_proxies": _each(pack, stations.bias_proxies),
             "noise_proxies": _each(pack, stations.noise_proxies),
-            "tails": pack(fitted.inflation),
+            "weights": {
+                name: pack(own) for name, own in vars(fitted.weights).items() if name == "inflation" or own.any()
+            },
         },
     }
     with Path(path).open("w", encoding="ascii") as file:
@@ -124,21 +110,25 @@ def load_model(path: str | Path) -> Model:
             f"The model '{path}' has format {version}, newer than this release's {VERSION}. Upgrade Kriging-LE."
         )
     try:
-        if version != VERSION or _checksum(document["model"]) != document["sha256"]:
+        if type(version) is not int or version < 1 or _checksum(document["model"]) != document["sha256"]:
             raise ValueError("its content has changed since it was written")
         with np.errstate(all="ignore"):
-            return _model(document["model"])
+            return _model(_from_first_format(document["model"]) if version == 1 else document["model"])
     except (ValueError, TypeError, LookupError, AttributeError, ArithmeticError, RecursionError) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
         raise InputError(f"The model file '{path}' is damaged: {cause[:200]}. {refit}") from error
 
 
-def _build(kind: Any, stored: Mapping[str, Any]) -> Any:
-    """A dataclass from its fields. JSON has no tuples, so they come back as lists."""
-    names = {field.name for field in fields(kind)}
-    if not stored.keys() <= names:
-        raise ValueError(f"'{next(iter(stored.keys() - names))}' is unknown")
-    return kind(**{name: tuple(value) if isinstance(value, list) else value for name, value in stored.items()})
+def _from_first_format(content: Mapping[str, Any]) -> dict[str, Any]:
+    """Format 1 had other names for some things, and always the background as an axis."""
+    members = []
+    for member in content["members"]:
+        structure = {"local_bias" if name == "wander" else name: value for name, value in member["structure"].items()}
+        structure["background_axis"] = "range:background" in member["parameters"]
+        root = pack(np.array(member["coefficient_root"], dtype=float))
+        members.append({**member, "structure": structure, "coefficient_root": root})
+    stations = {**content["stations"], "censored": None, "weights": {"inflation": content["stations"]["tails"]}}
+    return {**content, "members": members, "stations": stations, "formula": None, "dispersion": {}, "peaks": {}}
 
 
 def _model(content: Mapping[str, Any]) -> Model:
@@ -151,34 +141,42 @@ def _model(content: Mapping[str, Any]) -> Model:
     )
     stations = Stations(
         sites,
-        networks=tuple(_build(Network, network) for network in stored["networks"]),
-        **{name: unpack(stored[name]) for name in ("values", "network", "names", "error")},
+        networks=tuple(build(Network, network) for network in stored["networks"]),
+        **{name: unpack(stored[name]) for name in ("values", "network", "names", "error", "censored")},
         **{name: _each(unpack, stored[name]) for name in ("bias_proxies", "noise_proxies")},
     )
-    settings = _build(Settings, content["settings"])
-    spec = Specification(usable_stations(stations, settings)[0], settings, _build(Transform, content["transform"]))
+    settings = build(Settings, content["settings"])
+    formula = (lambda _: unpack_formula(content["formula"])) if content["formula"] else first_formula
+    spec = Specification(
+        usable_stations(stations, settings)[0], settings, build(Transform, content["transform"]), formula
+    )
     if spec.column_names != content["columns"] or not 0 < len(content["members"]) <= _MOST_MEMBERS:
         raise ValueError("its coefficients do not belong to its stations")
     size = len(spec.column_names)
     members = tuple(
         Member(
-            _build(Structure, _renamed(member["structure"], "wander", "local_bias")),
+            build(Structure, member["structure"]),
             _each(float, member["parameters"]),
             _each(float, member["parameter_spreads"]),
             float(member["weight"]),
             Coefficients(
                 np.array(member["coefficients"], dtype=float).reshape(size),
-                np.array(member["coefficient_root"], dtype=float).reshape(size, size),
+                np.array(unpack(member["coefficient_root"]), dtype=float).reshape(size, size),
             ),
         )
         for member in content["members"]
     )
     fitted = Fitted(
         members,
-        np.array(unpack(stored["tails"]), dtype=float).reshape(len(spec.system)),
+        replace(
+            spec.system.weights,
+            **_each(lambda own: unpack(own).astype(float).reshape(len(spec.system)), stored["weights"]),
+        ),
         float(content["variance_factor"]),
         tuple(map(str, content["warnings"])),
-        tuple(_build(Tradeoff, point) for point in content["front"]),
+        tuple(build(Tradeoff, point) for point in content["front"]),
+        build(Dispersion, content["dispersion"], degrees=or_infinite(content["dispersion"].get("degrees"))),
+        build(Peaks, content["peaks"]),
     )
     model = Model(spec, fitted, notes=dict(content["notes"]))
     _check_numbers(model)
@@ -186,11 +184,15 @@ def _model(content: Mapping[str, Any]) -> Model:
 
 
 def _check_numbers(model: Model) -> None:
-    fitted = model.fitted
-    positive = [fitted.inflation, fitted.variance_factor, model.weights]
+    fitted, peaks, dispersion = model.fitted, model.fitted.peaks, model.fitted.dispersion
+    positive = [fitted.weights.inflation, fitted.variance_factor, model.weights, peaks.radii, dispersion.by_level]
+    positive += [dispersion.factor, dispersion.prior, 1 / 2 - 1 / dispersion.degrees]
     finite = [*positive, model.system.values, model.spec.transform.backward(model.system.values[:1])]
     transform, settings = model.spec.transform, model.settings
-    if (transform.lower, transform.upper) != (settings.lower, settings.upper):
+    if transform.upper != settings.upper or transform.lower not in (
+        settings.lower,
+        0 if settings.lower is None else np.nan,
+    ):
         raise ValueError("its bounds contradict its settings")
     for member, predictor in zip(fitted.members, model.predictors):
         structure = member.structure
@@ -206,6 +208,11 @@ def _check_numbers(model: Model) -> None:
             np.where(is_angle_or_speed, 1e12, 300) - np.abs(searched),
             [v for name, v in member.values.items() if name.startswith(("gain", "spread"))],
         ]
+    finite += [*vars(fitted.weights).values(), model.system.design, model.system.offset, peaks.heights]
+    # Whatever else does not fit together fails here, and not in the middle of a map.
+    for rows in (peaks.rows, dispersion.rows):
+        model.stations.values[rows.astype(int)]
+    finite += model.localised(model.spec.targets(model.stations.sites.take(slice(1))), np.zeros(1), np.ones(1))
     if not all(np.isfinite(part).all() for part in finite) or not all(
         (np.asarray(part) > 0).all() for part in positive
     ):

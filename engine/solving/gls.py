@@ -20,10 +20,6 @@ class Coefficients:
     mean: Array
     root: Array  # root · rootᵀ is its covariance
 
-    @property
-    def covariance(self) -> Array:
-        return self.root @ self.root.T
-
     def split(self, columns: Array) -> Array:
         """From any linear image of [y, X], the same image of [y − Xβ, X root]: the residual, and its uncertainty."""
         return np.column_stack([columns[:, 0] - product(columns[:, 1:], self.mean), product(columns[:, 1:], self.root)])
@@ -52,9 +48,9 @@ def estimate(system: System, values: Values, whitened: Array, own: Array) -> tup
     normal[np.diag_indices_from(normal)] += normal.diagonal() == 0
     factor = cholesky(normal)
     root = invert_lower(factor).T
-    mean = root @ (root.T @ product(design.T, targets))
+    mean = product(root, product(root.T, product(design.T, targets)))
     misfit = np.sum((targets - product(design, mean)) ** 2) + precision @ mean**2
     cost = 0.5 * misfit + np.log(factor.diagonal()).sum() - 0.5 * np.log(precision[precision > 0]).sum()
-    # Undoing a gain changes the unit of its readings, and with it their density. A free offset uses up one reading.
-    cost += sum((gain.member[own].sum() - gain.has_offset) * math.log(values[n]) for n, gain in system.gains.items())
+    # Undoing a gain changes the unit of its readings, and with it their density.
+    cost += sum(gain.freedom(own) * math.log(values[n]) for n, gain in system.gains.items())
     return Coefficients(mean, root), float(cost)

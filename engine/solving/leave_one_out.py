@@ -22,8 +22,8 @@ class LeftOut:
 
     coefficients: Coefficients
     cost: float  # the negative log restricted likelihood
-    residual: Array  # of the reading, with its gain undone
-    residual_variance: Array
+    miss: Array  # the reading or its limit, with its gain undone, less what the others expect of it
+    variance: Array  # of that, were the station sound
     field: Array
     field_variance: Array  # with the nugget
 
@@ -55,4 +55,11 @@ def leave_one_out(
         system.offset + columns[:, 0] - product(system.design[:, bias], coefficients.mean[bias]) - (1 - pull) * residual
     )
     field_variance = variance * (1 - pull) ** 2 - noise + (bias_root**2).sum(axis=1)
-    return LeftOut(coefficients, cost + half_log_determinant, residual, variance, field, np.maximum(field_variance, 0))
+    field_variance = np.maximum(field_variance, 0) + values["nugget"] * ~system.has_nugget
+
+    sound = system.noise_variance(values, sound=True)
+    # Where a station has lost all its weight, the subtraction keeps few digits.
+    variance = np.maximum(variance - noise, values["nugget"] * system.has_nugget + 1e-13 * noise) + sound
+    miss = residual - system.weights.latent_shift / system.station_gains(values)
+    miss[np.bincount(own, minlength=len(system)) == 0] = np.nan
+    return LeftOut(coefficients, cost + half_log_determinant, miss, variance, field, field_variance)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..base.data import Array
-from ..base.linalg import inner, multiply_lower, precision_triangle, product, solve_lower
+from ..base.linalg import inner, less_products, multiply_lower, precision_triangle, product, solve_lower
 from ..base.progress import Progress, silent
 from ..covariance.kernels import Kernel, Values
 from ..equations.system import System
@@ -30,9 +30,9 @@ class Likelihood:
         self._system, self._values, self._progress = system, values, progress
         self._noise, self._inflation = (
             system.noise_variance(values),
-            system.inflation / system.station_gains(values) ** 2,
+            system.weights.inflation / system.station_gains(values) ** 2,
         )
-        columns = system.columns(values)
+        columns, self._readings = system.columns(values), system.readings
         independent = system.independent(values)
         self._parts, half_log_determinant = [], 0.0
         for block in blocks:
@@ -51,11 +51,11 @@ class Likelihood:
         place = {name: index for index, name in enumerate(names)}
         gradient = np.zeros(len(names))
         scores = np.vstack([self._add_block(part, place, gradient) for part in self._parts])
-        explained = self.coefficients.root.T @ product(self._whitened[:, 1:].T, scores)
+        explained = product(self.coefficients.root.T, product(self._whitened[:, 1:].T, scores))
         information = 0.5 * (product(scores.T, scores) - explained.T @ explained)
         for name, gain in self._system.gains.items():
             if name in place:
-                gradient[place[name]] += gain.member[self._own].sum() - gain.has_offset
+                gradient[place[name]] += gain.freedom(self._own)
         self._add_shrinkage(self.coefficients, place, gradient, information)
         return Slope(gradient, information)
 
@@ -69,25 +69,24 @@ class Likelihood:
         self._progress(0.0)
         system, values, rows, given = self._system, self._values, block.rows, block.given
         vectors = self.coefficients.split(whitened)
-        residual = vectors[:, 0]
-        signs, probe_column = np.ones(vectors.shape[1]), 0
+        residual = vectors[:, 0].copy()
+        # One triangle of Q − Σ a aᵀ.
+        weight = precision_triangle(factor, given)
+        solved = solve_lower(factor, vectors, transposed=True)
+        probe, weight = solved[:, 0], less_products(weight, solved, 1.0)
         if given:
+            vectors[given:] = 0.0
+            alone = solve_lower(factor, vectors, transposed=True)
             # The weight √2 on the given stations makes the information's expectation Fisher's.
-            is_given = np.arange(len(rows)) < given
-            vectors = np.column_stack([vectors, vectors * is_given[:, None], residual * np.where(is_given, 2**0.5, 1)])
-            signs, probe_column = np.concatenate([signs, -signs, [0.0]]), -1
-        vectors = solve_lower(factor, vectors, transposed=True)
-        probe = vectors[:, probe_column]
-        precision = precision_triangle(factor, given)
+            probe, weight = probe + (2**0.5 - 1) * alone[:, 0], less_products(weight, alone, -1.0)
         changes = np.zeros((len(rows), len(place)))
 
         for name, multiplier, matrix in derivatives(place.__contains__):
-            trace = 2 * inner(precision, matrix) - inner(precision.diagonal(), matrix.diagonal())
-            moved = product(matrix, vectors)
-            gradient[place[name]] += 0.5 * multiplier * (trace - (moved * vectors).sum(axis=0) @ signs)
-            changes[:, place[name]] += multiplier * moved[:, probe_column]
+            trace = 2 * inner(weight, matrix) - inner(weight.diagonal(), matrix.diagonal())
+            gradient[place[name]] += 0.5 * multiplier * trace
+            changes[:, place[name]] += multiplier * product(matrix, probe)
 
-        sensitivity = 0.5 * (precision.diagonal() - product(vectors**2, signs))
+        sensitivity = 0.5 * weight.diagonal()
         diagonals = {name: 2 * values[name] ** 2 * p[rows] * self._inflation[rows] for name, p in system.noise.items()}
         diagonals.update({name: -2 * self._noise[rows] * gain.member[rows] for name, gain in system.gains.items()})
         for name, diagonal in {"nugget": values["nugget"] * system.has_nugget[rows], **diagonals}.items():
@@ -99,7 +98,7 @@ class Likelihood:
         for name, gain in system.gains.items():
             if name in place:
                 member = gain.member[rows]
-                shift = solve_lower(factor, (member * (system.values[rows] - gain.pivot) / values[name])[:, None])
+                shift = solve_lower(factor, (member * (self._readings[rows] - gain.pivot) / values[name])[:, None])
                 gradient[place[name]] -= inner(shift[given:, 0], residual[given:])
                 scaled_probe = multiply_lower(factor, (member * probe)[:, None], transposed=True)
                 scores[:, place[name]] += (shift + scaled_probe)[:, 0]
@@ -111,8 +110,7 @@ class Likelihood:
         for name, index in place.items():
             group = np.flatnonzero([spread == name for spread in self._system.spreads])
             if len(group):
-                variance = self._values[name] ** 2
-                learnt = np.eye(len(group)) - estimate.covariance[np.ix_(group, group)] / variance
-                mean = estimate.mean[group]
-                gradient[index] += learnt.trace() - mean @ mean / variance
-                information[index, index] += 2 * mean @ learnt @ mean / variance
+                variance, root, mean = self._values[name] ** 2, estimate.root[group], estimate.mean[group]
+                gradient[index] += len(group) - (np.sum(root**2) + mean @ mean) / variance
+                learnt = mean @ mean - np.sum(product(root.T, mean) ** 2) / variance
+                information[index, index] += 2 * learnt / variance

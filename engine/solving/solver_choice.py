@@ -16,9 +16,9 @@ EXACT_FIT_LIMIT = 1000  # above this, so do the hyperparameters: they need many 
 _FIT_BLOCKS_PER_LEVEL = 12  # a few thousand stations tell all that matters about a handful of parameters
 
 
-def is_exact(spec: Specification, limit: int = EXACT_LIMIT) -> bool:
+def is_exact(spec: Specification) -> bool:
     solver = spec.settings.solver
-    return solver == "exact" or (solver == "auto" and len(spec.system) <= limit)
+    return solver == "exact" or (solver == "auto" and len(spec.system) <= EXACT_LIMIT)
 
 
 def nearness(spec: Specification, values: Values, coordinates: Array) -> Array:
@@ -38,8 +38,11 @@ def solving_blocks(spec: Specification, values: Values, progress: Progress = sil
     return neighbour_blocks(nearness(spec, values, spec.system.coordinates), spec.order, None, progress)
 
 
-def fitting_blocks(spec: Specification, values: Values, progress: Progress = silent) -> list[Block]:
-    if is_exact(spec, EXACT_FIT_LIMIT):
-        return whole(len(spec.system))
-    points = nearness(spec, values, spec.system.coordinates)
-    return neighbour_blocks(points, spec.order, _FIT_BLOCKS_PER_LEVEL, progress)
+def fitting_blocks(
+    spec: Specification, values: Values, heard: Array, sampled: bool = True, progress: Progress = silent
+) -> list[Block]:
+    """Of the stations that are `heard`. Unless `sampled`, each is in a block."""
+    if spec.settings.solver == "exact" or (spec.settings.solver == "auto" and heard.sum() <= EXACT_FIT_LIMIT):
+        return [Block(np.flatnonzero(heard))]
+    points, order = nearness(spec, values, spec.system.coordinates), spec.order[heard[spec.order]]
+    return neighbour_blocks(points, order, _FIT_BLOCKS_PER_LEVEL if sampled else None, progress)

@@ -2,18 +2,36 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
+from scipy import special
 
 from ..base.data import Array, Sites
 from ..base.errors import InputError
-from ..base.linalg import inner, product
+from ..base.linalg import inner, multiply_lower, product
 from ..base.progress import Progress, part, silent
+from ..equations.prediction import Prediction
 from ..equations.specification import Targets
-from ..equations.transforms import Prediction
 from ..model.model import Model
+from ..solving.gls import factorise
 from ..solving.posterior import Posterior
 
 _ROWS = 256
+_DRAWN_SITES, _DRAWS = 400, 2000
+
+
+@dataclass(frozen=True, eq=False)
+class _Drawn(Prediction):
+    """One entry, whose quantiles and chances are those of some draws."""
+
+    _draws: Array = None
+
+    def at_score(self, score: Array) -> Array:
+        return np.atleast_1d(np.quantile(self._draws, special.ndtr(score)))
+
+    def exceedance(self, threshold: float) -> Array:
+        return np.array([np.mean(self._draws > threshold)])
 
 
 def _sum_moments(posterior: Posterior, targets: Targets, weights: Array, progress: Progress) -> tuple[float, float]:
@@ -38,7 +56,7 @@ def predict_area(
 
     Its variance comes from the full posterior covariance among them, or among a coarser `lattice`: a few thousand
     sites are enough for that. Micro-scale variation averages out over `cells`, by default as many as there are sites.
-    Under a transform the variance is that of the back-transform's best linear stand-in.
+    Under a transform or bounds the average is not normal, and its distribution comes from draws of the field.
     """
     sites = model.spec.needed(sites)
     sites = sites.take(sites.complete())
@@ -47,12 +65,38 @@ def predict_area(
     prediction = model.predict(sites, part(progress, 0, 0.5))
     lattice = sites if lattice is None else model.spec.needed(lattice)
     lattice = lattice.take(lattice.complete()) if lattice.complete().any() else sites.take(slice(2500))
-    slopes = np.ones(len(lattice)) if model.spec.transform.is_identity else model.predict(lattice).stretch
-    targets, moments = model.spec.targets(lattice), []
-    for index, predictor in enumerate(model.predictors):
-        step = part(progress, 0.5 + index / len(model.predictors) / 2, 0.5 + (index + 1) / len(model.predictors) / 2)
-        mean, variance = _sum_moments(predictor.joint(targets).posterior, targets, slopes / len(lattice), step)
-        moments.append(
-            (mean, variance + predictor.values["nugget"] * np.mean(slopes**2) / max(cells or len(sites), 1.0))
-        )
-    return Prediction(np.array([prediction.mean.mean()]), np.sqrt([model.mix(moments)[1]]))
+    targets, mean = model.spec.targets(lattice), prediction.mean.mean()
+    kriged = model.kriged(targets)
+    # The readings' change for each unit of the kriged field's.
+    slopes = model.distribution(*model.localised(targets, *kriged)).sd / np.sqrt(np.maximum(kriged[1], 1e-300))
+    posteriors, moments = [predictor.joint(targets).posterior for predictor in model.predictors], []
+    for index, posterior in enumerate(posteriors):
+        step = part(progress, 0.5 + index / len(posteriors) / 2, 0.5 + (index + 1) / len(posteriors) / 2)
+        centre, variance = _sum_moments(posterior, targets, slopes / len(lattice), step)
+        moments.append((centre, variance + posterior.nugget * np.mean(slopes**2) / max(cells or len(sites), 1.0)))
+    linear_sd = float(np.sqrt(model.mix(moments)[1]))
+    if model.spec.transform.is_identity or not linear_sd > 0:
+        return Prediction(np.array([mean]), np.array([linear_sd]))
+
+    some = np.unique(np.linspace(0, len(lattice) - 1, _DRAWN_SITES).astype(int))
+    averages, linear = _drawn_averages(model, posteriors, targets.take(some), slopes[some])
+    # The draws see fewer sites, whose errors cancel less. The linear stand-in tells by how much.
+    shrink = linear_sd / max((averages if model.spec.formula.first_format else linear).std(), 1e-300)
+    draws = mean + shrink * (averages - averages.mean())
+    return _Drawn(np.array([mean]), np.array([draws.std()]), _draws=np.clip(draws, *model.spec.transform.limits))
+
+
+def _drawn_averages(model: Model, posteriors: list[Posterior], targets: Targets, slopes: Array) -> tuple[Array, Array]:
+    """Draws of the readings' average over the targets, and of its linear stand-in."""
+    generator, draws = np.random.default_rng(0), []
+    for posterior, weight in zip(posteriors, model.weights):
+        terms = posterior.at(targets)
+        covariance = posterior.between(targets, terms, targets, terms)
+        jitter = 1e-9 * posterior.prior_variance(targets)
+        factor = factorise(covariance, posterior.nugget + jitter) * model.fitted.variance_factor**0.5
+        errors = multiply_lower(factor, generator.standard_normal((len(targets), round(weight * _DRAWS / 2) or 1))).T
+        draws += [targets.offset + terms.mean + sign * errors for sign in (1, -1)]
+    kriged = np.vstack(draws)
+    return model.as_readings(targets, kriged, *model.kriged(targets)).mean(axis=1), product(
+        kriged, slopes / len(slopes)
+    )

@@ -134,9 +134,11 @@ class Simulation:
         spec = self._model.spec
         sites = spec.needed(sites)
         known, fields = np.flatnonzero(sites.complete()), np.full((len(sites), self._count), np.nan)
-        for index, (columns, draws) in enumerate(self._draws if len(known) else []):
-            step = part(progress, index / len(self._draws), (index + 1) / len(self._draws))
-            fields[np.ix_(known, columns)] = draws.at(
-                spec.targets(sites.take(known)), self._model.fitted.variance_factor, step
-            )
-        return spec.transform.bounded(fields)
+        if not len(known):
+            return fields
+        model, targets, kriged = self._model, spec.targets(sites.take(known)), fields[known]
+        for index, (columns, draws) in enumerate(self._draws):
+            step = part(progress, 0.9 * index / len(self._draws), 0.9 * (index + 1) / len(self._draws))
+            kriged[:, columns] = draws.at(targets, model.fitted.variance_factor, step)
+        fields[known] = model.as_readings(targets, kriged.T, *model.kriged(targets, part(progress, 0.9, 1))).T
+        return fields

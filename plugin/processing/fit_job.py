@@ -5,11 +5,15 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
-from ...engine import Settings, Stations
+from ...engine import Model, Settings, Stations
 from ...engine.base import limits
 from ...engine.base.errors import InputError
 from ...engine.base.progress import Progress, part
 from ...engine.equations.checks import check_size
+from ...engine.equations.transforms import Transform
+from ...engine.fitting.knowledge import Knowledge
+from ...engine.fitting.pipeline import fit_knowing
+from ...engine.fitting.transform_choice import is_scale_free
 from ..layers.rasters.grid import Grid, GridRequest
 from ..layers.rasters.surroundings import Surroundings
 from ..layers.stations.columns import StationColumns, StationLayer
@@ -129,15 +133,38 @@ class FitJob:
             run.warn(warning)
         return stations, surroundings
 
-    def settings_for(self, stations: Stations) -> Settings:
+    def settings_for(self, run: Run, stations: Stations) -> tuple[Settings, Transform | None]:
+        """With any stored parameters, and the transform on whose scale those are."""
         settings = self.settings
         if self._parameter_file is None:
-            return settings
-        family, parameters = read_parameter_file(self._parameter_file)
-        kernel = family if settings.kernel == "auto" else settings.kernel
-        known = applicable(parameters, stations, kernel, settings.space_time)
+            return settings, None
+        stored = read_parameter_file(self._parameter_file)
+        kernel, transform = stored.family if settings.kernel == "auto" else settings.kernel, stored.transform
+        known = applicable(stored.values, stations, kernel, settings.space_time)
+        if transform and settings.transform not in ("auto", transform.setting):
+            known, transform = {name: value for name, value in known.items() if is_scale_free(name)}, None
+            text = tr(
+                "The parameters in '{path}' were fitted under another transform, so only their ranges and directions "
+                "were used. Set the transform to auto to use them all.",
+                path=self._parameter_file,
+            )
+            run.warn(text)
+        elif transform:
+            # An assumed bound carries over, unless these readings show it to be wrong.
+            assumed = transform.lower == 0 and (transform.upper, settings.lower) == (settings.upper, None)
+            lower = (
+                0.0
+                if assumed and stations.values[stations.party == stations.party.min()].min() >= 0
+                else settings.lower
+            )
+            transform = replace(transform, lower=lower, upper=settings.upper)
+            settings = replace(settings, transform=transform.setting)
         role: dict[str, Any] = {self._parameter_use: {**known, **getattr(settings, self._parameter_use)}}
-        return replace(settings, kernel=kernel, **role)
+        return replace(settings, kernel=kernel, **role), transform
+
+    def fit(self, run: Run, stations: Stations, progress: Progress) -> Model:
+        settings, transform = self.settings_for(run, stations)
+        return fit_knowing(stations, settings, Knowledge(transform) if transform else None, progress)
 
 
 def describe_repair(surroundings: Surroundings) -> str:

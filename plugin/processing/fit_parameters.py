@@ -61,10 +61,17 @@ def model_settings() -> list[p.Parameter]:
         p.choice(
             "TRANSFORM",
             tr("Transform"),
-            tr("auto straightens clearly skewed values. log and boxcox need values above zero; sqrt allows zeros."),
+            tr(
+                "auto finds the scale that suits the values, and keeps amounts such as rain from going negative. log "
+                "and boxcox need values above zero; sqrt allows zeros."
+            ),
             CHOICES["transform"],
         ),
-        p.number("LOWER_BOUND", tr("Lower bound"), tr("The least possible value, such as 0 for rain.")),
+        p.number(
+            "LOWER_BOUND",
+            tr("Lower bound"),
+            tr("The least possible value, such as 0 for rain. A reading on it is taken as censored."),
+        ),
         p.number("UPPER_BOUND", tr("Upper bound"), tr("The greatest possible value, such as 100 for a percentage.")),
         p.text(
             "NETWORK_FIELD",
@@ -76,7 +83,10 @@ def model_settings() -> list[p.Parameter]:
         ),
         p.station_crs(),
         p.flag(
-            "ROBUST", tr("Discount broken stations"), tr("Heavy-tailed errors for the second and third party."), True
+            "ROBUST",
+            tr("Discount broken stations"),
+            tr("Heavy-tailed errors for the second and third party; a gross official reading stays local."),
+            True,
         ),
         p.choice(
             "BIAS",
@@ -145,7 +155,7 @@ def model_settings() -> list[p.Parameter]:
         p.json_file(
             "PARAMETERS",
             tr("Parameters from a variogram or model"),
-            tr("A file from 'Variogram', or an earlier model."),
+            tr("A file from 'Variogram', or an earlier model, whose transform comes with them."),
             optional=True,
         ),
         p.choice(

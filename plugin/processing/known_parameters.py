@@ -5,11 +5,14 @@ from __future__ import annotations
 import json
 import re
 from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
 
 from ...engine import Stations, load_model
+from ...engine.assessment.summary import stated_parameters
 from ...engine.base.errors import InputError
 from ...engine.covariance.families import FAMILIES
+from ...engine.equations.transforms import Transform
 from ..text import tr
 
 _FORMAT, _VERSION = "kriging-le-parameters", 1
@@ -36,19 +39,28 @@ def parameter_file_text(kernel: str, parameters: Mapping[str, float]) -> str:
     return json.dumps({"format": _FORMAT, "version": _VERSION, "kernel": kernel, "parameters": parameters}, indent=1)
 
 
-def read_parameter_file(path: Path) -> tuple[str, dict[str, float]]:
-    """The kernel's family and its parameters."""
+@dataclass(frozen=True)
+class KnownParameters:
+    family: str
+    values: dict[str, float]
+    transform: Transform | None  # on whose scale a model's are; a variogram's are on that of the values it was given
+
+
+def read_parameter_file(path: Path) -> KnownParameters:
+    transform = None
     try:
         stored = json.loads(path.read_bytes()) if path.stat().st_size < _LARGEST_FILE else None
     except (OSError, ValueError, RecursionError):
         stored = None  # reading it as a model says what is wrong
     if not isinstance(stored, dict) or stored.get("format") != _FORMAT:
-        member = load_model(path).fitted.members[0]
-        stored = {"version": _VERSION, "kernel": member.structure.family, "parameters": member.values}
+        model = load_model(path)
+        member, transform = model.fitted.members[0], model.spec.transform
+        stored = {"version": _VERSION, "kernel": member.structure.family, "parameters": stated_parameters(model)}
     try:
         if stored["version"] != _VERSION or stored["kernel"] not in FAMILIES:
             raise ValueError(path)
-        return stored["kernel"], {str(name): float(value) for name, value in stored["parameters"].items()}
+        values = {str(name): float(value) for name, value in stored["parameters"].items()}
+        return KnownParameters(stored["kernel"], values, transform)
     except (ValueError, TypeError, LookupError, AttributeError) as error:
         message = tr("'{path}' holds no kernel that this release can use. Make the file again, or upgrade.", path=path)
         raise InputError(message) from error

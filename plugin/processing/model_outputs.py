@@ -61,6 +61,8 @@ def announce(run: Run, model: Model, job: FitJob, reader: StationReader, surroun
     run.say(tr("Cross-validated error at the reference stations: {rmse}.", rmse=figure(summary.rmse)))
     for warning in summary.warnings:
         run.warn(warning)
+    # The model's own come first in the report and the dialog: a gross reading matters more than a skipped row.
+    run.warnings.sort(key=lambda warning: warning not in summary.warnings)
     stored = _without_nan(asdict(summary))
     model.notes = {
         "layer_crs": to_wkt(reader.layer_crs),

@@ -89,8 +89,10 @@ def test_a_broken_station_loses_its_weight_and_is_named():
 def test_a_suspect_first_party_station_is_flagged_and_kept():
     stations = two_networks(60, 20)
     stations.values[3] += 6
-    table = station_table(fit(stations))
-    assert (table.flag[3], table.weight[3]) == ("suspect", 1)
+    model = fit(stations)
+    table = station_table(model)
+    assert table.flag[3] == "suspect" and np.flatnonzero(table.flag).tolist() == [3]
+    assert model.predict(stations.sites.take([3])).mean == pytest.approx(stations.values[3], abs=0.3)
 
 
 def test_proxies_explain_bias_and_noise():

@@ -12,6 +12,7 @@ from kriging_le.engine import Network, Settings, Sites, Stations, fit, station_t
 from kriging_le.engine.covariance.families import FAMILIES
 from kriging_le.engine.covariance.structures import Structure, build_kernel
 from kriging_le.engine.equations.specification import Specification
+from kriging_le.engine.equations.system import Weights
 from kriging_le.engine.equations.transforms import Transform
 from kriging_le.engine.fitting.priors import Priors
 from kriging_le.engine.solving.blocks import Block, whole
@@ -43,7 +44,10 @@ def everything():
 STRUCTURES = [
     *((Structure(family, anisotropic=True, local_bias=True), "metric") for family in FAMILIES),
     (Structure("matern", anisotropic=True, per_axis=True), "separable"),
-    (Structure("matern32", anisotropic=True, long_family="exponential", covariate="hill"), "advected"),
+    (
+        Structure("matern32", anisotropic=True, long_family="exponential", covariate="hill", background_axis=True),
+        "advected",
+    ),
     (Structure("exponential"), "product_sum"),
     (Structure("none"), "metric"),
 ]
@@ -59,9 +63,13 @@ CHAINED = [
 @pytest.mark.parametrize("bias", ["auto", "scaling"])
 def test_gradient_matches_finite_differences(structure, space_time, blocks, bias):
     blocks = [replace(block, rows=np.array(block.rows)) for block in blocks]
-    spec = Specification(everything(), Settings(categorical=("use",), second_order=True, bias=bias), Transform())
+    spec = Specification(
+        everything(),
+        Settings(categorical=("use",), second_order=bias == "auto", bias=bias, start={"range:covariate:hill": 1.0}),
+        Transform(),
+    )
     random = np.random.default_rng(1)
-    system = replace(spec.system, inflation=random.uniform(0.5, 4, 60))
+    system = replace(spec.system, weights=Weights(*random.uniform(0.5, 4, (4, 60))))
     kernel = build_kernel(structure, spec.axes, space_time)
     search = Priors(spec).search(kernel)
     vector = search.centre + 0.3 * search.step * random.normal(size=len(search.names))
@@ -85,7 +93,7 @@ def dense(stations, values=FIXED):
 
 def test_cost_is_the_density_of_error_contrasts():
     stations = two_networks(10, 20)
-    spec = Specification(stations, Settings(bias="offset"), Transform())
+    spec = Specification(stations, Settings(fixed={"noise:crowd": 1.0}), Transform())
     kernel = build_kernel(Structure("exponential"), spec.axes, "metric")
     gaps = []
     for values in (FIXED, {"sill": 1.0, "range": 5e4, "nugget": 0.3, "noise:crowd": 1.5}):
@@ -122,7 +130,7 @@ def test_free_matern_matches_the_bessel_form(smoothness):
 
 @pytest.mark.parametrize(("structure", "space_time"), STRUCTURES, ids=lambda value: getattr(value, "family", value))
 def test_the_prior_variance_is_the_covariances_diagonal(structure, space_time):
-    spec = Specification(everything(), Settings(), Transform())
+    spec = Specification(everything(), Settings(start={"range:covariate:hill": 1.0}), Transform())
     kernel, coordinates = build_kernel(structure, spec.axes, space_time), spec.system.coordinates
     search = Priors(spec).search(kernel)
     values = search.values(search.centre)

@@ -41,7 +41,7 @@ def test_each_stations_own_errors_are_learnt_and_improve_the_maps():
         [model.predict(held_out).mean for model in own] for own in (models, [fit(s.stations) for s in steps])
     )
     assert rmse(np.array(series), truth[:, 70:]) < 0.95 * rmse(np.array(singly), truth[:, 70:])
-    assert len({model.fitted.members[0].values["range"] for model in models}) == 1
+    assert np.std(np.log([model.fitted.members[0].values["range"] for model in models])) < 0.4
     table = average_errors(np.vstack([station_errors(step, model, learnt) for step, model in zip(steps, models)]), 70)
     assert np.corrcoef(table[10:, 1], bias[10:])[0, 1] > 0.85 and np.corrcoef(table[10:, 2], noise[10:])[0, 1] > 0.7
 

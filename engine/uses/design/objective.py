@@ -10,8 +10,9 @@ from ...base.data import Array, Sites
 from ...base.errors import InputError
 from ...base.linalg import cholesky, column_squares, invert_lower, product
 from ...base.progress import Progress, part, silent
+from ...equations.prediction import Prediction
 from ...equations.specification import Targets
-from ...equations.transforms import Prediction
+from ...equations.system import Weights
 from ...model.model import Model
 from ...solving import farfield
 from ...solving.gls import Coefficients
@@ -38,7 +39,7 @@ class View:
     share: float
     area: Targets
     terms: Terms
-    roots: Array  # of the area's weights
+    roots: Array  # of the area's weights, with the dispersion there
 
     @property
     def posterior(self) -> Posterior:
@@ -70,15 +71,17 @@ class Objective:
             )
         self.model, self.sites, self.weights = model, area.take(counts), weights[counts] / weights[counts].sum()
         targets, self.views, moments = model.spec.targets(self.sites), [], []
+        mean = model.kriged(targets)[0]
+        roots = np.sqrt(self.weights * model.local_factor(targets.coordinates, mean))
         for predictor, weight in zip(model.predictors, model.weights):
             progress(0.0)
             patch = predictor.joint(targets, MOST_STATIONS)
             if patch.thinned:
                 raise InputError(f"The area holds over {MOST_STATIONS:,} stations, the limit for a design. Split it.")
             share = weight * model.fitted.variance_factor
-            self.views.append(View(patch, share, targets, patch.posterior.at(targets), np.sqrt(self.weights)))
+            self.views.append(View(patch, share, targets, patch.posterior.at(targets), roots))
             moments.append(patch.posterior.moments(targets))
-        self.variance = float(self.weights @ model.mix(moments)[1])
+        self.variance = float(self.weights @ model.localised(targets, mean, model.mix(moments)[1])[1])
 
     def readings(self, view: View, sites: Sites, network: Array) -> Readings:
         """A new station has its network's typical bias proxies and noise."""
@@ -86,10 +89,11 @@ class Objective:
         targets = spec.targets(spec.needed(sites))
         bias = np.zeros((len(sites), system.design.shape[1] - system.drift_count))
         independent, noise = np.empty(len(sites)), system.noise_variance(values, sound=True)
+        noise = noise + system.weights.excess * self.model.muted
         for index in np.unique(network):
             theirs, new = spec.stations.network == index, network == index
             bias[new] = system.design[theirs, system.drift_count :].mean(axis=0)
-            independent[new] = values["nugget"] + noise[theirs].mean()
+            independent[new] = values["nugget"] * system.has_nugget[theirs].any() + noise[theirs].mean()
             if "network" in spec.axes.columns:
                 column = spec.axes.columns["network"][0]
                 targets.coordinates[new, column] = system.coordinates[theirs.argmax(), column]
@@ -127,8 +131,8 @@ class Outlook:
                 posterior, spec.axes.ground, targets, part(progress, index / count, (index + 1) / count)
             )
             moments.append((targets.offset + own[0], own[1]))
-        mean[known], variance[known] = self._model.mix(moments)
-        return Prediction(mean, np.sqrt(variance), spec.transform)
+        mean[known], variance[known] = self._model.localised(targets, *self._model.mix(moments))
+        return self._model.distribution(mean, variance)
 
 
 def _with(view: View, readings: Readings) -> Posterior:
@@ -146,10 +150,11 @@ def _with(view: View, readings: Readings) -> Posterior:
         offset=longer(system.offset),
         fixed_bias=longer(system.fixed_bias),
         design=longer(system.design, readings.targets.design),
-        has_nugget=longer(system.has_nugget, np.ones(count, dtype=bool)),
-        stated=longer(system.stated, readings.independent - old.nugget),
+        has_nugget=longer(system.has_nugget),
+        stated=longer(system.stated, readings.independent),
         noise={name: longer(proxy) for name, proxy in system.noise.items()},
-        inflation=longer(system.inflation),
+        weights=Weights(*map(longer, vars(system.weights).values())),
+        censored=longer(system.censored),
         gains={name: replace(gain, member=longer(gain.member)) for name, gain in system.gains.items()},
     )
     learnt = product(invert_lower(cholesky(view.among(readings))), coefficient_error.T)

@@ -37,6 +37,7 @@ class Checkpoints:
                 stations.network,
                 step.identity,
                 stations.error,
+                stations.censored,
                 *proxies,
             ):
                 digest.update(

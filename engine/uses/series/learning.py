@@ -15,13 +15,16 @@ from ...base.progress import Progress, part, silent
 from ...base.repeats import group_mean
 from ...base.robust import robust_spread
 from ...base.settings import Settings
+from ...equations.checks import check_count, usable_stations
+from ...equations.specification import Specification
 from ...equations.transforms import Transform
 from ...fitting.estimator import Estimator
-from ...fitting.knowledge import Knowledge, Pooled
+from ...fitting.first_fit import check_names, pooled_fit
+from ...fitting.knowledge import Calibration, Knowledge, Pooled
 from ...fitting.pipeline import fit_knowing, prepare
-from ...fitting.selection import check_names, pooled_fit
-from ...fitting.transform_choice import choose_transform, shifted
+from ...fitting.transform_choice import best_transform, choose_transform, is_scale_free
 from ...model.model import Model
+from ...solving.scores import truncated
 from .history import Record, learn, uncalibrated
 from .pooling import pool
 from .steps import Step
@@ -35,7 +38,9 @@ class Series:
     """What all steps share. It is small, and all that a worker needs besides a step."""
 
     settings: Settings
-    knowledge: Knowledge  # with the calibration by identity
+    transform: Transform
+    calibration: Calibration  # by identity
+    pooled: Pooled | None = None  # None if no step has a pattern to learn from
 
 
 def fit_step(step: Step, series: Series, progress: Progress = silent) -> Model:
@@ -48,7 +53,12 @@ def fit_step(step: Step, series: Series, progress: Progress = silent) -> Model:
 
 
 def _about(step: Step, series: Series) -> Knowledge:
-    return replace(series.knowledge, calibration=series.knowledge.calibration.take(step.identity))
+    transform = series.transform
+    if transform.knees:
+        # Straight beyond this step's own readings, as in a single fit, or a drizzle would get a storm's tail.
+        low, high = transform.knees
+        transform = replace(transform, knees=(low, float(np.clip(step.stations.values.max(initial=low), low, high))))
+    return Knowledge(transform, series.calibration.take(step.identity), series.pooled)
 
 
 def _estimators(steps: Sequence[Step], series: Series, progress: Progress) -> list[Estimator]:
@@ -78,47 +88,48 @@ def _spread_out(steps: Sequence[Step], count: int) -> list[Step]:
 
 def _record(step: Step, pooled: Pooled, estimator: Estimator) -> tuple[Array, ...]:
     candidate = pooled_fit(estimator, pooled)
-    left_out, spec = estimator.leave_one_out(candidate.kernel, candidate.values), estimator.spec
-    gain = estimator.system.station_gains(candidate.values)
-    expected = estimator.system.values - gain * left_out.residual
-    budget = estimator.system.budget(candidate.values)
-    field_variance = np.maximum(left_out.residual_variance - budget * estimator.system.inflation, 1e-6 * budget)
-    usable = ~spec.other & np.isfinite(expected) & (spec.reference | (budget > 0))
-    residual = gain * left_out.residual
+    left_out, spec, system = estimator.misses(candidate.kernel, candidate.values), estimator.spec, estimator.system
+    gain, budget = system.station_gains(candidate.values), system.budget(candidate.values)
+    field_variance = np.maximum(left_out.variance - budget, 1e-6 * budget)
+    expected = system.values - gain * left_out.miss
+    # A limit counts as the reading that is expected beyond it, and for as little as it tells.
+    score, unseen = truncated(left_out.miss / np.sqrt(left_out.variance), system.censored)
+    residual = gain * score * np.sqrt(left_out.variance)
+    usable = ~spec.other & ~estimator.gross & np.isfinite(expected) & (spec.reference | (budget > 0)) & (unseen < 0.3)
+    network = np.where(spec.reference, -1, step.stations.network)
     variances = gain**2 * field_variance, gain**2 * budget
-    return tuple(
-        c[usable]
-        for c in (
-            step.identity,
-            np.where(spec.reference, -1, step.stations.network),
-            expected,
-            residual,
-            *variances,
-            estimator.system.inflation,
-        )
-    )
+    return tuple(c[usable] for c in (step.identity, network, expected, residual, *variances, system.weights.inflation))
 
 
 def _common_transform(
     sample: Sequence[Step], steps: Sequence[Step], settings: Settings, progress: Progress
 ) -> Transform:
-    """One must serve all steps. `auto` takes one if most steps of the sample call for it."""
-    plain = replace(settings, transform="none") if settings.transform == "auto" else settings
-    common = choose_transform(steps[0].stations, plain, progress)
-    powers = []
-    for step in sample if settings.transform == "auto" else ():
-        with suppress(InputError):  # it is reported when the step is mapped
-            powers.append(choose_transform(step.stations, settings, progress).power)
-    asked = [power for power in powers if power is not None]
-    if len(asked) <= len(powers) / 2:
-        return common
-    values = np.concatenate([step.stations.values[step.stations.party == 1] for step in steps])
-    return shifted(common, min(asked) if np.mean(asked) < 0.25 else max(asked), values)
+    """One must serve all steps. `auto` takes the one that suits the sample best."""
+    if settings.transform != "auto" or not sample or not all(map(is_scale_free, settings.named)):
+        plain = replace(settings, transform="none") if settings.transform == "auto" else settings
+        return choose_transform(steps[0].stations, plain, progress)
+    others = [index for index, network in enumerate(steps[0].stations.networks) if network.other_variable]
+    everyone = [step.stations for step in steps if not np.isin(step.stations.network, others).all()]
+    sets = [step.stations for step in sample if _is_usable(step, settings)]
+    return (
+        best_transform(sets, everyone, settings, progress) if sets else Transform(None, settings.lower, settings.upper)
+    )
 
 
-def learn_series(steps: Sequence[Step], settings: Settings, progress: Progress = silent) -> Series:
+def _is_usable(step: Step, settings: Settings) -> bool:
+    try:
+        stations = usable_stations(step.stations, settings)[0]
+        check_count(Specification(stations, settings, Transform()))
+    except InputError:  # it is reported when the step is mapped
+        return False
+    return True
+
+
+def learn_series(
+    steps: Sequence[Step], settings: Settings, progress: Progress = silent, transform: Transform | None = None
+) -> Series:
     """Pool the correlation over a sample of steps, then learn the cheaper stations' own errors from a larger one."""
-    if settings.objective != "likelihood" or settings.transform == "boxcox":
+    if settings.objective != "likelihood" or (settings.transform == "boxcox" and not transform):
         raise InputError("A series is fitted by likelihood, and not under Box-Cox. Change those settings.")
     lively = [step for step in steps if len(step.stations) >= 5 and np.ptp(step.stations.values) > 0]
     spreads = np.array([robust_spread(step.stations.values) for step in lively])
@@ -126,28 +137,28 @@ def learn_series(steps: Sequence[Step], settings: Settings, progress: Progress =
     telling = [step for step, spread in zip(lively, spreads) if spread >= spreads.mean() / 2]
     size = np.mean([len(step.stations) for step in telling]) if telling else 1
     sample = _spread_out(telling, int(np.clip(min(_POOLED_STATIONS / size, len(telling) / 3), 3, _MOST_POOLED_STEPS)))
-    transform = _common_transform(_spread_out(sample, 3), telling or steps, settings, part(progress, 0, 0))
+    transform = transform or _common_transform(_spread_out(sample, 4), steps, settings, part(progress, 0, 0))
     count = max(int(step.identity.max(initial=-1)) for step in steps) + 1
-    series = Series(replace(settings, background_threshold=None), Knowledge(transform, uncalibrated(count)))
+    series = Series(replace(settings, background_threshold=None), transform, uncalibrated(count))
     _check_names(steps, series)
     estimators = _estimators(sample, series, part(progress, 0, 0))
     if not estimators:
         return series
-    pooled, calibration = pool(estimators, part(progress, 0, 0.4)), series.knowledge.calibration
+    pooled, calibration = pool(estimators, part(progress, 0, 0.4)), series.calibration
     sample, records = _spread_out(telling, _MOST_HISTORY_STEPS), []
     if len(sample) >= 3 and any((step.stations.party > 1).any() for step in sample):
         for index, step in enumerate(sample):
             here = 0.4 + 0.6 * index / len(sample)
             records += [_record(step, pooled, own) for own in _estimators([step], series, part(progress, here, here))]
         calibration = learn(Record(*map(np.concatenate, zip(*records))), count)
-    return replace(series, knowledge=Knowledge(transform, calibration, pooled))
+    return replace(series, calibration=calibration, pooled=pooled)
 
 
 def station_errors(step: Step, model: Model, series: Series) -> Array:
     """A row for each of the step's stations: its identity, whole bias and noise in the readings' units, and weight."""
-    table, transform = station_table(model), series.knowledge.transform
+    table, transform = station_table(model), series.transform
     typical = transform.forward(np.nan_to_num(table.left_out) + np.nan_to_num(table.bias))
-    history, identity = series.knowledge.calibration, step.identity
+    history, identity = series.calibration, step.identity
     own = history.offset[identity] + history.slope[identity] * (typical - history.level[identity])
     bias = table.bias + transform.backward(typical + own) - transform.backward(typical)
     return np.column_stack([identity, bias, table.noise * (1 + history.slope[identity]), table.weight])

@@ -10,10 +10,12 @@ from ...base.progress import Progress
 from ...covariance.kernels import Values
 from ...covariance.structures import Structure
 from ...fitting.estimator import Estimator
+from ...fitting.first_fit import AUTO_FAMILIES, first_structure, is_anisotropic
 from ...fitting.knowledge import Pooled, scaled
 from ...fitting.optimise import Optimum, minimise
-from ...fitting.selection import AUTO_FAMILIES, RELATIVE_RANGE, first_structure, is_anisotropic
+from ...fitting.selection import RELATIVE_RANGE
 from ...solving.likelihood import Slope
+from ...solving.scores import truncated
 
 _CLEAR = 0.1  # in log likelihood per station
 
@@ -51,10 +53,10 @@ def pool(estimators: list[Estimator], progress: Progress) -> Pooled:
         for index, (estimator, (_, kernel, own)) in enumerate(
             zip(estimators, _Sum(estimators, scales, first, best.values).parts)
         ):
-            left_out = estimator.leave_one_out(kernel, own)
-            if estimator.robust:
-                estimator.reweigh_from(own, left_out)
-            scores = np.minimum(left_out.residual**2 / left_out.residual_variance, 16)
+            estimator.reweigh(kernel, own)
+            left_out = estimator.misses(kernel, own)
+            z, unseen = truncated(left_out.miss / np.sqrt(left_out.variance), estimator.system.censored)
+            scores = np.minimum((z**2 + unseen) / estimator.system.weights.inflation, 16)
             scales[index] *= max(float(np.nanmean(scores)), 0.01) ** 0.5 if "sill" not in settings.fixed else 1.0
         best = fit(first, best.values, 1.0)
 

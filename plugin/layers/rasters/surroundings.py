@@ -18,7 +18,7 @@ from ....engine.base.errors import InputError
 from ....engine.base.progress import Progress, silent
 from ....engine.covariance.terrain import Relief, Terrain
 from ....engine.equations.radial import COVARIATES as RADIAL, radial_covariates
-from ....engine.model.storage import pack, unpack
+from ....engine.model.packing import pack, unpack
 from ...text import tr
 from ..crs import Crs, Projector, to_wkt
 from .grid import Grid, Tile

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from ....engine import fit
 from ...layers.rasters.grid import GridRequest
 from ...report import charts
 from ...text import tr
@@ -45,7 +44,7 @@ class Fit(Algorithm):
         job, fitted = self._fit, 0.45 if run.wants("REPORT") else 0.95
         reader = job.read_layers(run.phase(tr("Reading the stations"), 0, 0.07))
         stations, surroundings = job.gather(run, reader, run.phase(tr("Reading the rasters"), 0.07, 0.1))
-        model = fit(stations, job.settings_for(stations), run.phase(tr("Fitting the model"), 0.1, fitted))
+        model = job.fit(run, stations, run.phase(tr("Fitting the model"), 0.1, fitted))
         summary = announce(run, model, job, reader, surroundings)
         # The report shows the stations' extent, at their middle height and time.
         sites = stations.sites

@@ -1,6 +1,5 @@
 from __future__ import annotations
 
-from ....engine import fit
 from ...report import charts
 from ...text import tr
 from .. import fit_parameters, maps
@@ -62,7 +61,7 @@ class Krige(Algorithm):
         mapping = grid.width * grid.height / 500_000 + len(stations) / 7000
         scale = 0.92 / (fitting + mapping + 2 * fitting * run.wants("REPORT"))
         fitted, mapped = 0.07 + scale * fitting, 0.07 + scale * (fitting + mapping)
-        model = fit(stations, job.settings_for(stations), run.phase(tr("Fitting the model"), 0.07, fitted))
+        model = job.fit(run, stations, run.phase(tr("Fitting the model"), 0.07, fitted))
         summary = announce(run, model, job, reader, surroundings)
         self._maps.write(run, model, surroundings, grid, run.phase(tr("Making the maps"), fitted, mapped))
         write_model_outputs(

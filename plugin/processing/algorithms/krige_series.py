@@ -8,6 +8,7 @@ import numpy as np
 from qgis.core import QgsProcessingOutputNumber
 
 from ....engine import Sites, Stations
+from ....engine.assessment.summary import describe_transform
 from ....engine.base import limits
 from ....engine.base.data import Array
 from ....engine.base.errors import InputError
@@ -61,7 +62,7 @@ class KrigeSeries(Algorithm):
     def about(self) -> str:
         return tr(
             "Turns long tables of readings into maps with a band for each time step.\n"
-            "The steps share one correlation, and each has its own variance and drift. Each cheaper station's own bias "
+            "The steps share one kernel, and each has its own drift and variances. Each cheaper station's own bias "
             "and noise are learnt from its record. Stations may come, go and move. Open QGIS's temporal controller to "
             "animate the result.\n"
             "A step that cannot be mapped is reported and skipped. If a run is interrupted, run it again with the same "
@@ -150,15 +151,15 @@ class KrigeSeries(Algorithm):
         run.say(tr("Grid: {grid}. Time steps: {count:,}.", grid=grid.describe(), count=len(steps)))
         sites = surroundings.sites_in(grid, grid.whole, cells, lambda _: run.progress(0))
         background = StepBackground(job.background, steps, grid, cells, job.projector) if job.background else None
-        settings = replace(
-            job.settings_for(replace(readings, sites=replace(readings.sites, time=None))), background_threshold=None
-        )
+        settings, transform = job.settings_for(run, replace(readings, sites=replace(readings.sites, time=None)))
+        settings = replace(settings, background_threshold=None)
         if background:
             steps = [
                 background.at_stations(step, reader.crs, job.settings.background_threshold, run.progress)
                 for step in steps
             ]
-        series = learn_series(steps, settings, run.phase(tr("Learning from all steps"), 0.07, 0.2))
+        series = learn_series(steps, settings, run.phase(tr("Learning from all steps"), 0.07, 0.2), transform)
+        run.say(tr("Transform: {transform}.", transform=describe_transform(series.transform, settings)))
 
         first_file = next(iter(run.results.values()), None)
         if first_file is None:

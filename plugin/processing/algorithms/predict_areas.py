@@ -3,7 +3,7 @@ from __future__ import annotations
 import numpy as np
 from qgis.core import QgsGeometry
 
-from ....engine import Model, Prediction, Sites, predict_area
+from ....engine import Model, Sites, predict_area
 from ....engine.base.errors import InputError
 from ....engine.base.progress import Progress, part
 from ...layers.outputs import styles
@@ -105,7 +105,7 @@ class PredictAreas(Algorithm):
             if self._areas.is_spatial
             else []
         )
-        progress, table = run.phase(tr("Predicting"), 0.05, 0.95), np.full((len(areas), 3), np.nan)
+        progress, table = run.phase(tr("Predicting"), 0.05, 0.95), np.full((len(areas), 4), np.nan)
         for index, (_, polygon) in enumerate(areas):
             if polygon.area() > 0:
                 step = part(progress, index / len(areas), (index + 1) / len(areas))
@@ -120,24 +120,24 @@ class PredictAreas(Algorithm):
             )
         if missing:
             run.warn(tr("{count:,} areas are empty or outside the covariates, and have no result.", count=missing))
-        columns = dict(zip(("mean", "sd", "covered"), table.T))
+        columns = dict(zip(("mean", "sd", "covered"), table.T[:3]))
         if self._threshold is not None:
-            columns["chance"] = maps.chance(Prediction(table[:, 0], table[:, 1]), self._threshold, self._side)
+            columns["chance"] = table[:, 3]
         fields = fields_for(columns, self._areas.fields)
         rows = ((f.geometry(), [*f.attributes(), *added]) for (f, _), added in zip(areas, plain_rows(columns.values())))
         run.write_features("OUTPUT", Features(fields, self._areas.wkb_type, self._areas.known_crs(), len(areas), rows))
         title = tr("{quantity} by {name}", quantity=self._model.quantity, name=self._areas.name)
         run.present("OUTPUT", title, styles.graduated_style("polygon", fields.names()[-len(columns)], table[:, 0]))
 
-    @staticmethod
     def _predict(
-        model: Model, surroundings: Surroundings, polygon: QgsGeometry, grid: Grid, progress: Progress
+        self, model: Model, surroundings: Surroundings, polygon: QgsGeometry, grid: Grid, progress: Progress
     ) -> tuple[float, ...]:
         progress(0.0)
         sites = _sites_in(polygon, grid, surroundings, _MEAN_SITES)
         covered = float(sites.complete().mean())
         if not covered:
-            return np.nan, np.nan, 0.0
+            return np.nan, np.nan, 0.0, np.nan
         lattice = _sites_in(polygon, grid, surroundings, _COVARIANCE_SITES) if len(sites) > _COVARIANCE_SITES else None
         area = predict_area(model, sites, lattice, covered * polygon.area() / grid.cell.prod(), progress)
-        return area.mean[0], area.sd[0], covered
+        chance = np.nan if self._threshold is None else maps.chance(area, self._threshold, self._side)[0]
+        return area.mean[0], area.sd[0], covered, chance

@@ -150,8 +150,8 @@ def test_a_crowd_in_fahrenheit_does_no_harm_and_a_large_offset_is_only_a_bias(ru
         crowd = {"THIRD_PARTY": layer(POSITIONS + 0.001, {"f": values}), "THIRD_PARTY_FIELD": "f"}
         return run.krige(run.table(), **GRID, **crowd, STATIONS="s.gpkg", REPORT="r.html")
 
-    np.testing.assert_array_equal(run.krige(run.table(), **GRID), with_crowd(VALUES * 1.8 + 32))
-    assert "other units. Its 30 stations were left out" in run.log
+    np.testing.assert_allclose(with_crowd(VALUES)[0], with_crowd(VALUES * 1.8 + 32)[0], atol=0.1)
+    assert run.summary["networks"][1]["gain"]["value"] == pytest.approx(1.8, abs=0.02) and "other units" in run.log
     with_crowd(VALUES + 273.15)
     assert run.summary["networks"][1]["bias"]["value"] == pytest.approx(273.15, abs=0.05) and "other units" in run.log
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from osgeo import gdal
 from qgis.core import QgsProcessingException, QgsProject, QgsRasterLayer, QgsVectorLayer
-from scipy.stats import norm
+from scipy import stats
 
 from kriging_le.engine.base import limits
 from kriging_le.plugin.layers.outputs import styles
@@ -76,8 +76,10 @@ def test_fit_then_predict_equals_krige(run):
     )
     mean, sd, quantiles, chance = (read_raster(results[name]) for name in outputs)
     np.testing.assert_array_equal([mean, sd], expected)
-    np.testing.assert_allclose(quantiles, [norm.ppf(level, mean, sd) for level in (0.1, 0.9)], atol=1e-4)
-    np.testing.assert_allclose(chance, norm.cdf(7, mean, sd), atol=1e-4)
+    degrees = json.loads(Path(model).read_text())["model"]["dispersion"]["degrees"]
+    student = stats.t(degrees, mean, sd * (1 - 2 / degrees) ** 0.5)
+    np.testing.assert_allclose(quantiles, [student.ppf(level) for level in (0.1, 0.9)], atol=1e-4)
+    np.testing.assert_allclose(chance, student.cdf(7), atol=1e-4)
 
     points = layer([*cell_centres(results["MEAN"]), (20, 20)], {"id": np.arange(mean.size + 1)})
     found = read_vector(run("predictpoints", MODEL=model, COVARIATES=[dem], POINTS=points, OUTPUT="memory:")["OUTPUT"])

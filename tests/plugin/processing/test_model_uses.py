@@ -149,8 +149,20 @@ def test_realisations_match_the_raster_and_the_areas(run):
 
 def test_a_damaged_model_is_refused(run, sample_model):
     text = Path(sample_model["MODEL"]).read_text()
-    (run.folder / "newer.json").write_text(json.dumps({**json.loads(text), "version": 2}))
+    (run.folder / "newer.json").write_text(json.dumps({**json.loads(text), "version": 3}))
     (run.folder / "short.json").write_text(text[:5000])
     for name, message in (("newer.json", "Upgrade"), ("short.json", "damaged"), ("absent.json", "cannot be read")):
         with pytest.raises(QgsProcessingException, match=message):
             run("predictraster", MODEL=str(run.folder / name), MEAN="m.tif")
+
+
+@pytest.mark.parametrize("transform", ["log", "auto"])
+def test_a_models_parameters_carry_its_transform(run, transform):
+    stations = layer(POSITIONS, {"temp": np.exp(1.5 * VALUES - 7)})
+    first = run.krige(stations, **GRID, KERNEL="exponential", TRANSFORM=transform, MODEL="model.json")
+    model, described = run.results["MODEL"], run.summary["transform"]
+    again = run.krige(stations, **GRID, PARAMETERS=model)
+    assert run.summary["transform"] == described != "none"
+    assert np.median(again[0] / first[0]) == pytest.approx(1, abs=0.15) and 0.5 < np.median(again[1] / first[1]) < 2
+    other = run.krige(stations, **GRID, PARAMETERS=model, TRANSFORM="sqrt")
+    assert "another transform" in run.log and 0.3 < np.median(other[1] / first[1]) < 4

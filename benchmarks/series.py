@@ -1,0 +1,69 @@
+"""A series against single maps on the league's long records, and what each station's own calibration adds."""
+
+from __future__ import annotations
+
+import csv
+import json
+import sys
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+import headless
+from common import DATA, table
+
+headless.import_plugin()
+from kriging_le.engine import Network, Settings, Sites, Stations, fit  # noqa: E402
+from kriging_le.engine.uses.series.history import uncalibrated  # noqa: E402
+from kriging_le.engine.uses.series.learning import fit_step, learn_series  # noqa: E402
+from kriging_le.engine.uses.series.steps import Step, identities  # noqa: E402
+
+# The folds of official stations that are held out in turn, of four; and the steps that are scored.
+SETS = {"boulder-cocorahs-rain": (4, 30), "california-purpleair-pm25": (1, 15), "pnw-temperature-networks": (1, 13)}
+LEVELS = np.arange(0.025, 1, 0.05)
+
+
+def read_set(name: str) -> tuple[Stations, Any]:
+    """All readings of a set of the league, and the time of each."""
+    with (DATA / "league" / name / "stations.csv").open(encoding="utf-8") as file:
+        header, *rows = csv.reader(file)
+    columns = dict(zip(header, map(np.array, zip(*rows))))
+    numbers = {n: c.astype(float) for n, c in columns.items() if n.startswith("cov_") or n in ("x", "y", "background")}
+    geographic = json.loads((DATA / "league" / name / "about.json").read_text())["crs"] == "EPSG:4326"
+    positions, background = np.column_stack([numbers.pop("x"), numbers.pop("y")]), numbers.pop("background", None)
+    parties, network = np.unique(columns["party"].astype(int), return_inverse=True)
+    networks = tuple(Network(f"party {party}", int(party)) for party in parties)
+    sites = Sites(positions, geographic, numbers, background)
+    return Stations(sites, columns["value"].astype(float), network, networks, columns["station"]), columns.get("time")
+
+
+def compare(name: str, folds: int, scored: int) -> list[Any]:
+    readings, times = read_set(name)
+    identity, moments = identities(readings)[0], np.unique(times)
+    official = np.random.default_rng(0).permutation(np.unique(identity[readings.party == 1]))
+    errors = []
+    for fold in range(folds):
+        held = np.isin(identity, official[fold::4])
+        rows = [(times == moment) & ~held for moment in moments]
+        steps = [Step(index, index + 1, readings.take(own), identity[own]) for index, own in enumerate(rows)]
+        series = learn_series(steps, Settings())
+        plain = replace(series, calibration=uncalibrated(identity.max() + 1))
+        for index in np.linspace(0, len(steps) - 1, scored).round().astype(int):
+            step, test = steps[index], readings.take((times == moments[index]) & held)
+            found = [
+                model.predict(test.sites)
+                for model in (fit(step.stations), fit_step(step, plain), fit_step(step, series))
+            ]
+            misses = np.array([[test.values - own.quantile(level) for level in LEVELS] for own in found])
+            crps = 2 * np.maximum(LEVELS[:, None] * misses, (LEVELS[:, None] - 1) * misses).mean(axis=1)
+            covered = (misses[:, 0] >= -1e-9) & (misses[:, -1] <= 1e-9)
+            errors.append([[(own.mean - test.values) ** 2 for own in found], crps, covered])
+    squares, crps, covered = np.concatenate(errors, axis=2).mean(axis=2)
+    rmse = np.sqrt(squares)
+    return [name, rmse[2] / rmse[0], crps[2] / crps[0], covered[2], rmse[2] / rmse[1], crps[2] / crps[1]]
+
+
+if __name__ == "__main__":
+    header = ["Set", "RMSE over single maps'", "CRPS", "Coverage", "RMSE over that without calibration", "CRPS"]
+    table("Series", header, (compare(name, *SETS[name]) for name in sys.argv[1:] or SETS))

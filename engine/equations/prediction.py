@@ -1,0 +1,92 @@
+"""The distribution of a prediction, back in the readings' units."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+from scipy import special
+
+from ..base.data import Array
+from ..base.errors import InputError
+from .transforms import Transform
+
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(40)
+_IDENTITY = Transform()
+_SCORES = np.linspace(-7.5, 7.5, 1501)
+
+
+@lru_cache(maxsize=32)
+def _deviations(degrees: float) -> Array:
+    """The quantiles of Student's t with a variance of one, at the ranks of the normal scores."""
+    lower = special.stdtrit(degrees, special.ndtr(-np.abs(_SCORES)))
+    return np.copysign(lower, _SCORES) * math.sqrt(1 - 2 / degrees)
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    """What an error-free station would read at each site, in the readings' units. NaN where an input is unknown."""
+
+    _centre: Array  # the mean and the standard deviation on the transformed scale
+    _spread: Array
+    _transform: Transform = _IDENTITY
+    _degrees: float = math.inf  # of freedom of Student's t there
+
+    @property
+    def mean(self) -> Array:
+        return self._moments[0]
+
+    @property
+    def sd(self) -> Array:
+        return self._moments[1]
+
+    def quantile(self, probability: float) -> Array:
+        """The value that is not exceeded with this probability."""
+        if not 0 < probability < 1:
+            raise InputError(f"A quantile's probability must lie between 0 and 1, but is {probability:g}.")
+        return self.at_score(special.ndtri(probability))
+
+    def exceedance(self, threshold: float) -> Array:
+        """The probability of a value above the threshold."""
+        lower, upper = self._transform.limits
+        if not lower <= threshold < upper:
+            return np.where(np.isnan(self._centre), np.nan, float(threshold < lower))
+        return special.ndtr(-self.score_of(threshold))
+
+    def at_score(self, score: Array) -> Array:
+        """The value whose rank is that of this standard normal score."""
+        deviation = score if self._degrees == math.inf else np.interp(score, _SCORES, _deviations(self._degrees))
+        return self._transform.bounded(self._centre + deviation * self._spread)
+
+    def score_of(self, value: Array) -> Array:
+        """The inverse of `at_score`."""
+        with np.errstate(over="ignore"):
+            deviation = (self._transform.forward(np.float64(value)) - self._centre) / np.maximum(self._spread, 1e-300)
+        return deviation if self._degrees == math.inf else np.interp(deviation, _deviations(self._degrees), _SCORES)
+
+    @cached_property
+    def _moments(self) -> tuple[Array, Array]:
+        """Point masses on the bounds, and Gauss-Legendre quadrature of the smooth part between them."""
+        transform = self._transform
+        if transform.is_identity:
+            return self._centre, self._spread
+        # A log-normal variable's square has its weight two standard deviations of the logarithm further out.
+        reach = 7.5 + (2 * self._spread if transform.power == 0 and transform.needs_positive else 0.0)
+        start, end = (np.clip(self.score_of(limit), -7.5, reach) for limit in transform.limits)
+        median = transform.bounded(self._centre)
+        first, second = np.zeros_like(median), np.zeros_like(median)
+
+        def add(score: Array, mass: Array) -> None:
+            change = self.at_score(score) - median
+            first[...] += mass * change
+            second[...] += mass * change**2
+
+        add(start, special.ndtr(start))
+        add(end, special.ndtr(-end))
+        half = (end - start) / 2
+        for node, weight in zip(_NODES, _WEIGHTS):
+            score = start + half * (1 + node)
+            add(score, weight * half * np.exp(-0.5 * score**2) / np.sqrt(2 * np.pi))
+        return np.clip(median + first, *transform.limits), np.sqrt(np.maximum(second - first**2, 0.0))

@@ -1,0 +1,63 @@
+"""What the stationary kernel cannot say: where errors are larger, and the peak at a gross official reading."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ..base.data import Array
+
+
+def _empty() -> Array:
+    return np.zeros(0)
+
+
+@dataclass(frozen=True, eq=False)
+class Peaks:
+    """A gross official reading may be real. So the map keeps it, as far as the nearest other station."""
+
+    rows: Array = field(default_factory=_empty)  # of the stations
+    heights: Array = field(default_factory=_empty)  # on the transformed scale
+    radii: Array = field(default_factory=_empty)
+
+    def at(self, stations: Array, points: Array) -> Array:
+        """Both are coordinates in which to look for neighbours."""
+        if not len(self.rows):
+            return np.zeros(len(points))
+        tree, nearest = cKDTree(stations[self.rows.astype(int)]), list(range(1, min(len(self.rows), 4) + 1))
+        distance, which = tree.query(points, nearest, distance_upper_bound=self.radii.max())
+        which = np.minimum(which, len(self.rows) - 1)
+        lag = np.minimum(distance / self.radii[which], 1.0)
+        return (self.heights[which] * (1 - lag) ** 4 * (1 + 4 * lag)).sum(axis=1)  # Wendland's function
+
+
+def local_mean(tree: cKDTree, squares: Array, points: Array, neighbours: int, skip: int = 0) -> tuple[Array, Array]:
+    """The weighted sum of the nearest stations' `squares`, and of their weights, which fade out without a jump."""
+    distance, rows = tree.query(points, min(neighbours + skip + 1, len(squares)))
+    weights = (1 - (distance[:, skip:-1] / np.maximum(distance[:, -1:], 1e-300)) ** 2) ** 2
+    return (weights * squares[rows[:, skip:-1]]).sum(axis=1), weights.sum(axis=1)
+
+
+@dataclass(frozen=True, eq=False)
+class Dispersion:
+    """How the reference stations' left-out errors compare with the kernel's promise."""
+
+    factor: float = 1.0  # on the variance
+    degrees: float = math.inf  # of freedom of the errors' Student's t
+    levels: Array = field(default_factory=_empty)  # values of the transformed field
+    by_level: Array = field(default_factory=_empty)  # and a further factor at each
+    rows: Array = field(default_factory=_empty)  # of the stations that tell a further factor by place
+    squares: Array = field(default_factory=_empty)  # their squared z-scores, with a mean near one
+    neighbours: int = 0
+    prior: float = 1.0  # the weight, in stations, of the assumption that a place is like all others
+
+    def at_level(self, level: Array) -> Array:
+        return self.factor * (np.interp(level, self.levels, self.by_level) if len(self.levels) else 1.0)
+
+    def at_place(self, tree: cKDTree, points: Array, skip: int = 0) -> Array:
+        """`tree` holds the stations of `rows`. The `skip` nearest are passed over."""
+        total, weight = local_mean(tree, self.squares, points, self.neighbours, skip)
+        return (self.prior + total) / (self.prior + weight)

@@ -1,0 +1,79 @@
+"""Arrays and dataclasses as JSON data, and back."""
+
+from __future__ import annotations
+
+import base64
+import math
+from collections.abc import Mapping
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from ..base.data import Array
+from ..equations.drift import Column, Drift, Input
+from ..equations.smooth import Smooth
+from ..equations.specification import Formula
+
+
+def pack(array: Array | None) -> Any:
+    """Numbers as their bytes, which is exact and, for a million stations, fifty times faster than as digits."""
+    if array is None:
+        return None
+    if array.dtype.kind in "OUS":
+        return [str(item) for item in array]
+    return {"shape": array.shape, "float64": base64.b64encode(array.astype("<f8").tobytes()).decode("ascii")}
+
+
+def unpack(packed: Any) -> Array:
+    if packed is None:
+        return None
+    if isinstance(packed, list):
+        return np.array([str(item) for item in packed], dtype=object)
+    return np.frombuffer(base64.b64decode(packed["float64"], validate=True), "<f8").reshape(packed["shape"]).copy()
+
+
+def packed(record: Any) -> Any:
+    """A dataclass of numbers and arrays. JSON has no infinity, so that is written as null."""
+    return {name: _packed(value) for name, value in vars(record).items()}
+
+
+def _packed(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        return pack(value)
+    if isinstance(value, tuple):
+        return [_packed(item) for item in value]
+    if isinstance(value, (Formula, Drift, Column, Input, Smooth)):
+        return packed(value)
+    return None if value == math.inf else value
+
+
+def build(kind: Any, stored: Mapping[str, Any], **given: Any) -> Any:
+    """A dataclass from its fields. JSON has no tuples, so they come back as lists."""
+    names = {field.name for field in fields(kind)}
+    if not stored.keys() <= names:
+        raise ValueError(f"'{next(iter(stored.keys() - names))}' is unknown")
+    plain = {name: tuple(value) if isinstance(value, list) else value for name, value in stored.items()}
+    arrays = {name: unpack(value) for name, value in stored.items() if isinstance(value, dict) and "float64" in value}
+    return kind(**{**plain, **arrays, **given})
+
+
+def or_infinite(value: Any) -> Any:
+    return math.inf if value is None else value
+
+
+def unpack_formula(stored: Mapping[str, Any]) -> Formula:
+    def inputs(items: list[Any]) -> tuple[Input, ...]:
+        return tuple(build(Input, item, scale=or_infinite(item["scale"])) for item in items)
+
+    drift, smooth = stored["drift"], stored["drift"]["smooth"]
+    parts = {
+        "columns": tuple(
+            build(Column, own, inputs=inputs(own["inputs"]), spread=or_infinite(own["spread"]))
+            for own in drift["columns"]
+        ),
+        "follows": inputs([drift["follows"]])[0] if drift["follows"] else None,
+        "smooth": build(Smooth, smooth, knots=tuple(map(unpack, smooth["knots"]))) if smooth else None,
+        "smoothed": inputs(drift["smoothed"]),
+    }
+    return build(Formula, stored, drift=build(Drift, drift, **parts))
