@@ -5,8 +5,9 @@ export QT_QPA_PLATFORM ?= offscreen
 
 .PHONY: test lint demo zip docs screenshots benchmark test-versions runtime tools
 
+# A process a core is faster than BLAS threads on matrices this small.
 test: lint
-	$(VENV)/bin/pytest -q
+	OPENBLAS_NUM_THREADS=1 $(VENV)/bin/pytest -q --numprocesses auto --maxprocesses 4 --dist loadfile
 
 # Of flake8-qgis, the advice against passing iface and the experimental rules are left out.
 lint: tools

@@ -64,7 +64,7 @@ def main(folder: Path) -> None:
     render([[mean], [stations, uncertainty]], folder / "demo.png")
     for network in json.loads(results["SUMMARY"])["networks"]:
         print(f"{network['name']}: bias {network['bias']['value']:.2f}, noise {network['noise']['value']:.2f}")
-    print(f"Cross-validated error: {results['RMSE']:.2f}\nSee demo.png, demo.qgz and report.html in {folder}")
+    print(f"Error over the map: {results['MAP_RMSE']:.2f}\nSee demo.png, demo.qgz and report.html in {folder}")
     headless.leave()
 
 

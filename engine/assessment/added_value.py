@@ -1,67 +1,135 @@
-"""Whether the cheaper networks lower the error at the reference stations."""
+"""What the map's error would be without each input, and by simpler methods, on the same folds."""
 
 from __future__ import annotations
 
+import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import combinations
-from typing import Any
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
-from ..base.data import Array
+from ..base.data import Array, Sites, Stations
 from ..base.errors import InputError
-from ..base.progress import Progress, part
-from ..fitting.pipeline import fit
-from ..model.model import Model
+from ..base.progress import Progress, part, silent
+from ..base.settings import Settings
+from ..covariance.axes import HORIZONTAL
+from ..covariance.structures import NO_PATTERN, Structure
+from ..equations.specification import Specification
+from ..equations.system import Weights
+from ..equations.transforms import Transform
+from ..fitting.first_fit import new_estimator
+from ..model.model import Fitted, Member, Model
 from .estimate import Estimate
-from .stations import station_table
+from .holdout import combined, kernel_moments
+from .map_error import MapError, around, log_reach, shares_of
+
+NETWORK, BACKGROUND, COVARIATES = "network", "background", "covariates"
+KRIGING, INVERSE_DISTANCE, BACKGROUND_ALONE = "ordinary kriging", "inverse distance", "background alone"
+_WORTHWHILE = 0.02  # the least change of the error that counts
+_MOST_TRIED_SINGLY = 6  # networks; more are tried by party
+_FEWEST_GROUPS = 4
 
 
 @dataclass(frozen=True)
-class AddedValue:
-    """Of some classes of stations beside the reference. `change` is their RMSE less that of the reference alone."""
+class Comparison:
+    kind: str  # the input that is left out, or the other method
+    name: str  # of a network
+    rmse: Estimate  # over the map then. The interval is that of its difference from the map's own.
+    outcome: int  # 1 if the map is clearly better than that, −1 if clearly worse, else 0
 
-    parties: tuple[int, ...]  # 0 stands for another variable
-    rmse: float
-    change: Estimate
+
+def _compared(kind: str, name: str, check: MapError, ours: Array, theirs: Array) -> Comparison:
+    """From both sides' predictions at the judges. Their own variances have no say, as those cannot be checked."""
+    own, other = ((check.measured - mean) ** 2 for mean in (ours, theirs))
+    change = math.log(max(other.mean(), 1e-300) / max(own.mean(), 1e-300)) / 2
+    reach = log_reach(shares_of(other) - shares_of(own), check.folds.groups)
+    clear = abs(change) > max(reach, _WORTHWHILE) and check.folds.groups.max() + 1 >= _FEWEST_GROUPS
+    # The map's own errors are a matter of chance as well.
+    error = around(check.rmse.value * math.exp(min(change, 50)), math.sqrt(2) * reach)
+    return Comparison(kind, name, error, int(np.sign(change)) * clear)
 
 
-def added_values(model: Model, rows: Array, progress: Progress) -> tuple[AddedValue, ...]:
-    """Each combination is fitted afresh, so that the reference alone does not profit from what the others taught."""
-    stations, reference = model.stations.take(rows), model.spec.reference[rows]
-    party = np.where(model.spec.other[rows], 0, stations.party)
-    others = sorted(set(party[~reference].tolist()), key=lambda number: number or 9)
-    choices = [choice for size in range(len(others) + 1) for choice in combinations(others, size)]
-    squares = []
-    for index, choice in enumerate(choices if others else []):
-        chosen = reference | np.isin(party, choice)
-        absent = {stations.networks[i].name for i in set(stations.network[~chosen]) - set(stations.network[chosen])}
-        kept: dict[str, Any] = {
-            role: {
-                n: v
-                for n, v in getattr(model.settings, role).items()
-                if n.partition(":")[2] not in absent and n != "wander"
-            }
-            for role in ("fixed", "start", "prior")
-        }
-        step = part(progress, index / len(choices), (index + 1) / len(choices))
-        try:
-            whole = chosen.all() and len(rows) == len(model.system)
-            left_out = station_table(
-                model if whole else fit(stations.take(chosen), replace(model.settings, **kept), step)
-            ).left_out
-        except InputError:  # too few reference stations to stand alone
-            return ()
-        left_out = left_out[rows] if whole else left_out
-        squares.append((left_out[reference[chosen]] - stations.values[reference]) ** 2)
-    if not squares or not np.isfinite(squares).all():
-        return ()
-    draws = np.random.default_rng(0).integers(reference.sum(), size=(2000, reference.sum()))
-    resampled = [np.sqrt(own[draws].mean(axis=1)) for own in squares]
-    rmse = np.sqrt(np.mean(squares, axis=1)).tolist()
-    return tuple(
-        AddedValue(
-            choice, error, Estimate(error - rmse[0], *np.percentile(spread - resampled[0], [2.5, 97.5]).tolist())
-        )
-        for choice, error, spread in zip(choices, rmse, resampled)
+def _alone(model: Model, spec: Specification, member: Member, weights: Weights) -> Model:
+    return Model(spec, Fitted((replace(member, weight=1.0),), weights, model.fitted.variance_factor))
+
+
+def _refitted(model: Model, kept: Array, spec: Specification, structure: Structure | None, progress: Progress) -> Model:
+    """One kernel on the `kept` stations, fitted afresh. With the model's `structure` they also keep their weights."""
+    estimator, start = new_estimator(spec, progress), {}
+    if structure:
+        estimator.system = replace(estimator.system, weights=model.fitted.weights.take(kept))
+        start = dict(model.fitted.members[0].values)
+        structure = structure.within(spec.axes)
+    candidate = estimator.fit(structure or Structure("exponential"), start, 0.3)
+    coefficients = estimator.likelihood(candidate.kernel, candidate.values).coefficients
+    return _alone(
+        model, spec, Member(candidate.structure, candidate.values, {}, 1.0, coefficients), estimator.system.weights
     )
+
+
+def _inverse_distance(model: Model, check: MapError) -> Array:
+    """Power 2, from the twelve nearest reference stations."""
+    rows = np.flatnonzero(model.spec.reference)
+    ground, points, values = (
+        model.system.coordinates[rows, :HORIZONTAL],
+        model.station_points[rows],
+        model.stations.values[rows],
+    )
+    means = []
+    for judge, radius in zip(check.folds.judges, check.folds.radii):
+        distances = cdist(model.station_points[[judge]], points)[0]
+        distances[cdist(model.system.coordinates[[judge], :HORIZONTAL], ground)[0] <= radius] = np.inf
+        nearest = np.argpartition(distances, min(12, len(rows) - 1))[:12]
+        means.append(np.average(values[nearest], weights=distances[nearest] ** -2.0))
+    return np.array(means)
+
+
+def _omissions(model: Model) -> list[tuple[str, str, Array, Sites, Settings]]:
+    """For each input: what is left of the stations, their sites and the settings without it."""
+    spec, sites, settings, heard = model.spec, model.stations.sites, model.settings, ~model.muted
+    networks = [(name, member) for name, member in spec.members() if (member & heard & ~spec.reference).any()]
+    if len(networks) > _MOST_TRIED_SINGLY:
+        party = np.where(spec.reference | spec.other, 0, model.stations.party)
+        networks = [(name, own) for name, own in networks if spec.other[own].any()]
+        networks += [(f"{word} party", party == n) for n, word in ((2, "Second"), (3, "Third")) if (party == n).any()]
+    found = [(NETWORK, name, heard & ~member, sites, settings) for name, member in networks]
+    if sites.background is not None:
+        found.append((BACKGROUND, "", heard, replace(sites, background=None), settings))
+    if model.covariates:
+        found.append(
+            (COVARIATES, "", heard, replace(sites, covariates={}), replace(settings, categorical=(), known_mean=None))
+        )
+    return found
+
+
+def comparisons(model: Model, check: MapError, progress: Progress = silent) -> tuple[Comparison, ...]:
+    """An input is judged under the leading kernel on both sides, so that the choice of kernel gets no credit for it."""
+    folds, leader, stations = check.folds, model.fitted.members[0], model.stations
+    ours = combined(_alone(model, model.spec, leader, model.fitted.weights), folds, check.moments[:1]).judges.mean
+    omissions, found = _omissions(model), []
+    steps = [
+        part(progress, i / (len(omissions) + 1), (i + 1) / (len(omissions) + 1)) for i in range(len(omissions) + 1)
+    ]
+
+    def held_out(kept: Array, spec: Specification, structure: Structure | None, step: Progress) -> Array:
+        other = _refitted(model, kept, spec, structure, step)
+        own = replace(folds, judges=np.cumsum(kept)[folds.judges] - 1, cells=spec.needed(folds.cells.take(slice(1))))
+        return combined(other, own, kernel_moments(other, own, part(step, 1, 1))).judges.mean
+
+    structure = (
+        replace(leader.structure, family="exponential") if leader.structure.family == NO_PATTERN else leader.structure
+    )
+    for (kind, name, kept, sites, settings), step in zip(omissions, steps):
+        with suppress(InputError):  # too few stations to stand alone
+            spec = Specification(replace(stations, sites=sites).take(kept), settings, model.spec.transform)
+            found.append(_compared(kind, name, check, ours, held_out(kept, spec, structure, step)))
+
+    reference, sites, methods = model.spec.reference, stations.sites, {}
+    with suppress(InputError):
+        bare = Sites(sites.positions, sites.geographic, height=sites.height, time=sites.time)
+        spec = Specification(Stations(bare, stations.values).take(reference), Settings(robust=False), Transform())
+        methods[KRIGING] = held_out(reference, spec, None, steps[-1])
+    methods[INVERSE_DISTANCE] = _inverse_distance(model, check)
+    methods.update({} if sites.background is None else {BACKGROUND_ALONE: sites.background[folds.judges]})
+    return (*found, *(_compared(kind, "", check, check.held_out.judges.mean, own) for kind, own in methods.items()))

@@ -28,7 +28,8 @@ class StationTable:
     left_out: Array  # the field there, predicted from all other stations
     left_out_sd: Array
     z: Array  # the reading's surprise, given its network's bias and noise
-    flag: Array  # "", "suspect" (a reference station; the map keeps its value there) or "outlier" (has lost its weight)
+    flag: Array  # "", "suspect" (a reference station, whose value the map keeps) or "outlier" (lost most weight)
+    reason: Array  # for the flag, in words
 
 
 def station_gains(model: Model) -> tuple[Array, Array]:
@@ -81,18 +82,36 @@ def realised_noise(model: Model, rows: Array) -> Array:
     variance = left_out.variance[rows] + (inflation - 1) * nominal
     z, unseen = truncated(left_out.miss[rows] / np.sqrt(variance), system.censored[rows])
     realised = np.nan_to_num(inflation * (1 + inflation * nominal / variance * (z**2 + unseen - 1)), nan=1.0)
-    broken = _is_broken(left_out.variance[rows] / variance, left_out.miss[rows] / np.sqrt(left_out.variance[rows]))
+    broken = is_broken(left_out.variance[rows] / variance, left_out.miss[rows] / np.sqrt(left_out.variance[rows]))
     return np.where(broken, 1.0, realised)
 
 
-def _is_broken(weight: Array, z: Array) -> Array:
+def is_broken(weight: Array, z: Array) -> Array:
     return (weight < _OUTLIER_WEIGHT) & (np.abs(np.nan_to_num(z)) > _OUTLIER_SCORE)
+
+
+def _reason(value: float, expected: float, z: float, weight: float) -> str:
+    if math.isfinite(expected):
+        text = f"reads {value:.4g} where the stations around it suggest {expected:.3g}"
+        text += "; it may be dead or blocked" if value == 0 < expected else ""
+    else:
+        text = f"reads {value:.4g}, far {'more' if z > 0 else 'less'} than the stations around it suggest"
+    return text + (f"; it keeps {weight:.0%} of its weight" if weight < 0.5 else "")
+
+
+def left_out_reading(model: Model) -> Prediction:
+    """What the others expect each reference station to read."""
+    miss, variance = model.mix([(s.miss, s.variance) for s in model.left_outs()])
+    expected = model.system.values - miss
+    return model.distribution(
+        expected, variance * model.local_factor(model.system.coordinates, expected, variance, skip=1)
+    )
 
 
 def left_out_prediction(model: Model) -> Prediction:
     """The field at each station, from all the others."""
     field, variance = model.mix([(s.field, s.field_variance) for s in model.left_outs()])
-    variance = variance * model.local_factor(model.system.coordinates, np.nan_to_num(field), skip=1)
+    variance = variance * model.local_factor(model.system.coordinates, field, variance, skip=1)
     return model.distribution(np.where(model.spec.other, np.nan, field), variance)
 
 
@@ -105,7 +124,7 @@ def station_table(model: Model) -> StationTable:
     # Against a sound station in the same place: the factor on its noise alone overstates a precise network's loss.
     lost = model.fitted.variance_factor * (np.maximum(weights.inflation - 1, 0) * budget + weights.excess / gains**2)
     weight = np.where(muted, 0.0, np.nan_to_num(variance / (variance + lost), nan=1.0))
-    local = model.local_factor(system.coordinates, np.nan_to_num(field), skip=1)
+    local = model.local_factor(system.coordinates, field, variance, skip=1)
     z = truncated(miss / np.sqrt(np.maximum(variance * np.where(spec.reference, local, 1), 1e-300)), system.censored)[0]
 
     coefficients: Array = sum(weight * m.coefficients.mean for weight, m in zip(model.weights, model.fitted.members))
@@ -130,5 +149,8 @@ def station_table(model: Model) -> StationTable:
     suspect = np.abs(np.nan_to_num(z)) > max(3.0, min(rarest, _OUTLIER_SCORE + 1))
     flag = np.full(len(system), "", dtype=object)
     flag[~spec.noisy & (suspect | (weights.excess > 0))] = "suspect"
-    flag[spec.noisy & _is_broken(weight, z)] = "outlier"
-    return StationTable(np.where(spec.other, np.nan, bias), noise, weight, left_out.mean, left_out.sd, z, flag)
+    flag[spec.noisy & ~muted & (weight < 0.5)] = "outlier"
+    reason = np.full(len(system), "", dtype=object)
+    for row in np.flatnonzero(flag != ""):
+        reason[row] = _reason(model.stations.values[row], left_out.mean[row] + bias[row], z[row], weight[row])
+    return StationTable(np.where(spec.other, np.nan, bias), noise, weight, left_out.mean, left_out.sd, z, flag, reason)

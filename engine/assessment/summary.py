@@ -11,13 +11,22 @@ from scipy import linalg
 
 from ..base.data import Array
 from ..base.linalg import product
+from ..base.repeats import group_rows, position_keys
 from ..base.robust import robust_spread
 from ..base.settings import Settings
-from ..equations.prediction import Prediction
 from ..equations.transforms import Transform
 from ..model.model import Model
 from .estimate import Z95, Estimate, combined_coefficients, normal_interval, positive_parameter
-from .stations import StationTable, noise_shares, realised_noise, station_gains, station_table
+from .map_error import MapError, map_error, within_interval
+from .stations import (
+    StationTable,
+    is_broken,
+    left_out_reading,
+    noise_shares,
+    realised_noise,
+    station_gains,
+    station_table,
+)
 
 
 @dataclass(frozen=True)
@@ -31,6 +40,7 @@ class NetworkSummary:
     noise: Estimate
     gain: Estimate | None  # change in reading per unit of true change, where the bias scales with the value
     flagged: int
+    places: int  # of its readings, which `count` counts: fewer where stations report at several times
 
 
 @dataclass(frozen=True)
@@ -45,6 +55,7 @@ class Summary:
     rmse: float  # leave-one-out at the reference stations, hyperparameters not refitted
     coverage: float  # of the 95% interval, likewise
     warnings: tuple[str, ...]
+    map_rmse: float  # the error to expect over the map; without a grid, over the stations' hull
 
 
 def _bias_and_gain(model: Model, name: str, member: Array) -> tuple[Estimate, Estimate | None]:
@@ -86,13 +97,15 @@ def _network(model: Model, index: int, table: StationTable) -> NetworkSummary:
         noise = normal_interval(spread, spread * error / math.sqrt(2))
     else:
         bias, gain = _bias_and_gain(model, network.name, member)
-        sound = member & (table.flag != "outlier")
+        sound = member & ~is_broken(table.weight, table.z)
         sound = sound if sound.any() else member
         value = float(np.sqrt(np.mean(table.noise[sound] ** 2 * realised_noise(model, sound))))
         shares = noise_shares(model, network.name, member)
         noise = Estimate(value, *(value * end / max(shares.value, 1e-300) for end in (shares.low, shares.high)))
+    sites = model.stations.sites
+    places = len(group_rows(*position_keys(sites.positions[member], sites.geographic))[1])
     flagged = int((table.flag[member] != "").sum())
-    return NetworkSummary(network.name, network.party, int(member.sum()), bias, noise, gain, flagged)
+    return NetworkSummary(network.name, network.party, int(member.sum()), bias, noise, gain, flagged, places)
 
 
 def _typical(model: Model) -> Array:
@@ -178,6 +191,10 @@ def describe_transform(transform: Transform, settings: Settings) -> str:
 
 
 def summarise(model: Model) -> Summary:
+    return summary_of(model, map_error(model))
+
+
+def summary_of(model: Model, check: MapError | None) -> Summary:
     table, members = station_table(model), model.fitted.members
     known = model.spec.reference & np.isfinite(table.left_out)
     errors = (model.stations.values - table.left_out)[known]
@@ -185,9 +202,11 @@ def summarise(model: Model) -> Summary:
     networks = tuple(_network(model, index, table) for index in np.unique(model.stations.network))
     suspect = (table.flag == "suspect") & (model.fitted.weights.excess == 0)  # the fit has named the others
     kept = "These first-party stations disagree strongly with the rest. They were kept; check them: "
-    broken = "These stations look broken and have lost their weight: "
-    # The interval of a reading, which is wider than the field's by a reference station's own noise.
-    reach = Prediction(np.zeros(1), np.ones(1), Transform(), model.fitted.dispersion.degrees).quantile(0.975)
+    broken = "These stations disagree with those around them and have lost most of their weight: "
+    reading, values = left_out_reading(model), model.stations.values
+    covered = within_interval(reading, values)
+    if (sides := model.stations.censored) is not None:  # a limit is met if the interval reaches past it
+        covered = np.choose(sides + 1, [reading.quantile(0.025) <= values, covered, reading.quantile(0.975) >= values])
     return Summary(
         kernel="; ".join(member.structure.describe() + share for member, share in zip(members, shares)),
         parameters={**_tidy(stated_parameters(model)), **_terrain_penalty(model)},
@@ -195,11 +214,12 @@ def summarise(model: Model) -> Summary:
         networks=networks,
         effects=_effects(model),
         rmse=float(np.sqrt(np.mean(errors**2))) if known.any() else math.nan,
-        coverage=float(np.mean(np.abs(table.z[known]) < reach)) if known.any() else math.nan,
+        coverage=float(np.mean(covered[known])) if known.any() else math.nan,
         warnings=(
             *model.warnings,
             *_unit_warnings(model, networks),
             *_flag_warning(model, table, suspect, kept),
             *_flag_warning(model, table, table.flag == "outlier", broken),
         ),
+        map_rmse=check.rmse.value if check else math.nan,
     )

@@ -182,7 +182,7 @@ def analyse_variogram(
     }
     analysis = Analysis(variograms, tuple(ranking), curves, len(values))
     plane = 1 - _residuals(values, list(ground.T[:2])).var() / values.var()
-    analysis.warnings.extend(_trend_warning(ranking[0], plane, cutoff) + _anisotropy_warnings(analysis, cutoff))
+    analysis.warnings.extend(_trend_warning(ranking[0], plane, cutoff) + _anisotropy_warnings(analysis))
     return analysis
 
 
@@ -195,17 +195,26 @@ def _trend_warning(best: Curve, plane: float, cutoff: float) -> list[str]:
     ]
 
 
-def _anisotropy_warnings(analysis: Analysis, cutoff: float) -> list[str]:
-    """Each is judged on the part of the curve that pairs support, not on a sill far beyond the cutoff."""
+def by_direction(analysis: Analysis) -> dict[str, tuple[float, float, float]]:
+    """For each direction with enough pairs: the nugget, the sill at the cutoff, and the distance at which it is half
+    way up to the lowest of those sills. So each is judged on what pairs support, not on a sill far beyond the cutoff.
+    """
     names = [
         f"{d}°" for d in DIRECTIONS if f"{d}°" in analysis.curves and analysis.variograms[f"{d}°"].pairs.sum() >= 300
     ]
     if len(names) < 2:
-        return []
-    distances = np.linspace(0, cutoff, 201)
+        return {}
+    distances = np.linspace(0, analysis.variograms["all"].upper[-1], 201)
     heights = np.array([analysis.curves[name](distances) for name in names])
     nuggets, sills = heights[:, 0], heights[:, -1]
-    halfway = np.maximum((heights < ((nuggets + sills.min()) / 2)[:, None]).sum(axis=1), 1)
+    halfway = distances[np.clip((heights < ((nuggets + sills.min()) / 2)[:, None]).sum(axis=1), 1, 200)]
+    return dict(zip(names, zip(nuggets.tolist(), sills.tolist(), halfway.tolist())))
+
+
+def _anisotropy_warnings(analysis: Analysis) -> list[str]:
+    if not (measures := by_direction(analysis)):
+        return []
+    names, (nuggets, sills, halfway) = list(measures), np.array(list(measures.values())).T
     findings = {
         "range": (halfway, halfway.max() > 1.8 * halfway.min(), "Use an anisotropic kernel."),
         "sill": (sills, sills.max() > 1.6 * sills.min(), "Look for a trend or a covariate in that direction."),

@@ -21,6 +21,14 @@ class Structure:
     local_bias: bool = False  # whether the cheaper networks' biases vary over the map
     background_axis: bool = False  # whether places with unlike backgrounds are less alike
 
+    def within(self, axes: Axes) -> Structure:
+        """Without the parts for which these axes lack a column."""
+        return replace(
+            self,
+            local_bias=self.local_bias and "network" in axes.columns,
+            covariate=self.covariate if f"covariate:{self.covariate}" in axes.columns else None,
+        )
+
     def describe(self) -> str:
         if self.family == NO_PATTERN:
             return "no spatial pattern"

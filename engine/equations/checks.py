@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..base import limits
-from ..base.data import Stations
+from ..base.data import Array, Stations
 from ..base.errors import InputError
 from ..base.settings import Settings
+from .budgets import reference_networks
 from .specification import Specification
 
+_MOST_BEYOND = 0.2  # of the reference readings
 _LARGEST_VALUE = 1e60  # variances of variances must stay finite
 
 
@@ -99,5 +103,37 @@ def network_warnings(spec: Specification) -> list[str]:
             warnings.append(
                 f"'{name}' has only {member.sum()} station{'s' * int(member.sum() > 1)}, too few to learn its bias and "
                 "noise, so it adds little or nothing to the map."
+            )
+    return warnings
+
+
+def _beyond(values: Array, lower: float | None, upper: float | None) -> list[tuple[str, float, int]]:
+    sides = [("below the lower", lower, -1), ("above the upper", upper, 1)]
+    counts = [
+        (words, bound, int(np.sum(side * values > side * bound))) for words, bound, side in sides if bound is not None
+    ]
+    return [found for found in counts if found[2]]
+
+
+def refuse_beyond_bounds(sets: Sequence[Stations], settings: Settings) -> None:
+    """A bound that many reference readings pass is a mistake, and would flatten the map."""
+    values = np.concatenate([own.values[np.isin(own.network, reference_networks(own))] for own in sets] or [[]])
+    for words, bound, count in _beyond(values, settings.lower, settings.upper):
+        if count > max(_MOST_BEYOND * len(values), 1):
+            raise InputError(
+                f"{count:,} of the {len(values):,} reference readings lie {words} bound of {bound:g}: they run from "
+                f"{values.min():g} to {values.max():g}. Clear the bound, or give it in the unit of the readings."
+            )
+
+
+def bound_warnings(spec: Specification) -> list[str]:
+    warnings = []
+    for name, member in spec.members():
+        values = spec.stations.values[member & ~spec.other]
+        effect = "They count as on it." if spec.reference[member].any() else "That is put down to bias and noise."
+        for words, bound, count in _beyond(values, spec.transform.lower, spec.transform.upper):
+            warnings.append(
+                f"'{name}': {count:,} of {len(values):,} readings lie {words} bound of {bound:g}, which the map cannot "
+                f"pass. {effect} Check the bound."
             )
     return warnings

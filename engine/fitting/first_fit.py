@@ -130,7 +130,7 @@ def pooled_fit(estimator: Estimator, pooled: Pooled) -> Candidate:
     """The kernel is known. Its parameters are these stations' own, but held near the pooled ones."""
     # A pooled gain mostly measures how little two networks have in common, and would blow up each step's noise.
     values = {n: v for n, v in scaled(pooled.values, estimator.priors.scale).items() if not n.startswith("gain:")}
-    structure = pooled.structure_for(estimator.spec)
+    structure = pooled.structure.within(estimator.spec.axes)
     estimator.priors.likely = values
     kernel = estimator.kernel(structure)
     search = estimator.priors.search(kernel)

@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 from ..base.data import Array
 from ..covariance.kernels import Values
 from ..covariance.structures import Structure
-from ..equations.specification import Specification
 from ..equations.system import System
 from ..equations.transforms import Transform
 
@@ -25,9 +24,6 @@ class Pooled:
 
     structure: Structure
     values: dict[str, float]  # variances for a set whose scale is one
-
-    def structure_for(self, spec: Specification) -> Structure:
-        return replace(self.structure, local_bias=self.structure.local_bias and "network" in spec.axes.columns)
 
 
 @dataclass(frozen=True, eq=False)

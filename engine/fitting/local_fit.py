@@ -70,7 +70,7 @@ def find_dispersion(model: Model) -> Dispersion:
         overall = (_KERNELS_WORTH + overall * _squares(z, censored, overall).sum()) / (_KERNELS_WORTH + len(z))
     # The hyperparameters were fitted to these very errors, so small ones are no reason to promise more.
     overall = max(overall, 1.0)
-    found, factor = Dispersion(overall), np.full(len(z), overall)
+    found, factor = Dispersion(overall, reach=float(np.quantile(variance[rows], 0.9))), np.full(len(z), overall)
 
     if len(z) >= 30:
         knots, factors, others = _by_level(level, _squares(z, censored, factor))

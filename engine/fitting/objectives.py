@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import optimize, special
 
 from ..base.data import Array
 from ..base.errors import InputError
-from ..model.model import Tradeoff
+from ..model.model import Tradeoff, place_folds
 from ..solving.scores import truncated
 from .estimator import Candidate, Estimator
 
-_FEWEST_STATIONS = 8
+_FEWEST_STATIONS, _FOLDS = 8, 4
 _LEASH = 2.0  # the furthest move from the likelihood's optimum, in search steps; a few stations are easy to overfit
 
 
@@ -30,14 +30,37 @@ def _front(scores: Array) -> Array:
     return order[second < np.minimum.accumulate(np.concatenate([[np.inf], second[:-1]]))]
 
 
-def cross_validated(estimator: Estimator, candidate: Candidate) -> tuple[Candidate, float, tuple[Tradeoff, ...]]:
-    """The candidate with its parameters moved, a factor for its variance, and with two aims the Pareto front."""
-    reference, search = estimator.spec.reference, candidate.optimum.search
-    if reference.sum() < _FEWEST_STATIONS:
+@dataclass(frozen=True, eq=False)
+class Tuned:
+    candidate: Candidate
+    factor: float  # for its variance
+    front: tuple[Tradeoff, ...]  # with two aims
+    apart: tuple[tuple[dict[str, float], float], ...] = ()
+
+
+def cross_validated(estimator: Estimator, candidate: Candidate) -> Tuned:
+    """The errors that parameters were tuned to flatter them. So the tuning is repeated without each of a few folds,
+    whose errors then set the variance, and are the ones that get reported.
+    """
+    count = estimator.spec.reference.sum()
+    if count < _FEWEST_STATIONS:
         raise InputError(
             f"Fitting to the cross-validation error needs at least {_FEWEST_STATIONS} first-party stations, but there "
-            f"are {reference.sum()}. Use the likelihood objective."
+            f"are {count}. Use the likelihood objective."
         )
+    tuned, folds, twins, squares = _tuned(estimator, candidate), place_folds(estimator.spec, _FOLDS), [], []
+    for fold in range(_FOLDS if folds.max() == _FOLDS - 1 else 0):
+        twins.append(twin := _tuned(estimator.without(folds == fold, candidate.values), candidate))
+        left_out = estimator.misses(candidate.kernel, twin.candidate.values)
+        z, unseen = truncated(left_out.miss / np.sqrt(left_out.variance * twin.factor), estimator.system.censored)
+        squares += (z**2 + unseen)[(folds == fold) & ~estimator.gross & np.isfinite(z)].tolist()
+    flattery = max(float(np.mean(squares)), 1.0) if squares else 1.0
+    apart = tuple((twin.candidate.values, twin.factor * flattery) for twin in twins)
+    return replace(tuned, factor=tuned.factor * flattery, apart=apart)
+
+
+def _tuned(estimator: Estimator, candidate: Candidate) -> Tuned:
+    reference, search = estimator.spec.reference, candidate.optimum.search
     vectors, scores = [], []
 
     def measure(move: Array) -> Array:
@@ -71,4 +94,4 @@ def cross_validated(estimator: Estimator, candidate: Candidate) -> tuple[Candida
         # The error says nothing about the variances' common scale, so the z-scores set it.
         best, front = table[:, 0].argmin(), ()
         factor = max(float(table[best, 2]), 1e-12)
-    return replace(candidate, optimum=replace(candidate.optimum, vector=vectors[best])), factor, front
+    return Tuned(replace(candidate, optimum=replace(candidate.optimum, vector=vectors[best])), factor, front)

@@ -9,9 +9,9 @@ import numpy as np
 from ..base.data import Stations
 from ..base.progress import Progress, part, silent
 from ..base.settings import Settings
-from ..equations.checks import network_warnings, usable_stations
+from ..equations.checks import bound_warnings, network_warnings, refuse_beyond_bounds, usable_stations
 from ..equations.specification import Specification
-from ..model.model import Fitted, Member, Model, Tradeoff
+from ..model.model import Fitted, Member, Model
 from ..solving.leave_one_out import LeftOut, leave_one_out
 from ..solving.solver_choice import solving_blocks
 from .estimator import FINE, SETTLED, Candidate, Estimator
@@ -20,7 +20,7 @@ from .hyperparameter_uncertainty import variance_factor
 from .knowledge import Knowledge, Pooled
 from .local_fit import find_dispersion, find_peaks
 from .muting import mute_useless
-from .objectives import cross_validated
+from .objectives import Tuned, cross_validated
 from .selection import compete, weigh
 from .transform_choice import choose_transform
 
@@ -38,6 +38,8 @@ def prepare(
 ) -> tuple[Estimator, list[str]]:
     """Check the stations and set up their equations. Also returns the warnings so far."""
     stations, warnings = usable_stations(stations, settings)
+    if not (knowledge and knowledge.calibration):  # a series checks all its steps together
+        refuse_beyond_bounds([stations], settings)
     progress(0.0)
     choosing = 0.0 if knowledge else 0.2
     transform = knowledge.transform if knowledge else choose_transform(stations, settings, part(progress, 0, choosing))
@@ -47,7 +49,7 @@ def prepare(
     else:  # a series checks the names over all its steps, as one may lack a network
         check_names([spec])
     estimator = new_estimator(spec, part(progress, choosing, 1))
-    return estimator, warnings + spec.warnings + network_warnings(spec)
+    return estimator, warnings + spec.warnings + network_warnings(spec) + bound_warnings(spec)
 
 
 def fit_knowing(stations: Stations, settings: Settings, knowledge: Knowledge | None, progress: Progress) -> Model:
@@ -57,26 +59,28 @@ def fit_knowing(stations: Stations, settings: Settings, knowledge: Knowledge | N
     estimator, warnings = prepare(stations, settings, knowledge, part(progress, 0, searching))
     estimator, weighted = _choose_kernels(estimator, knowledge.pooled if knowledge else None, warnings)
     best = weighted[0][0]
-    front: tuple[Tradeoff, ...] = ()
     if settings.objective == "likelihood":
-        factor = variance_factor(estimator, best, estimator.leave_one_out(best.kernel, best.values))
+        tuned = Tuned(best, variance_factor(estimator, best, estimator.leave_one_out(best.kernel, best.values)), ())
     else:
-        best, factor, front = cross_validated(estimator, best)
-        weighted = [(best, 1.0)]
+        tuned = cross_validated(estimator, best)
+        weighted = [(tuned.candidate, 1.0)]
     left_outs = _solve_all(estimator, [candidate for candidate, _ in weighted], part(progress, searching, 1))
     members = tuple(
         Member(candidate.structure, candidate.values, _spreads(candidate), weight, left_out.coefficients)
         for (candidate, weight), left_out in zip(weighted, left_outs)
     )
-    warnings = _gross_warning(estimator, left_outs[0]) + warnings + _factor_warning(factor, settings)
-    spec, fitted = estimator.spec, Fitted(members, estimator.system.weights, factor, tuple(warnings), front)
+    warnings = _gross_warning(estimator, left_outs[0]) + warnings + _factor_warning(tuned.factor, settings)
+    spec, fitted = (
+        estimator.spec,
+        Fitted(members, estimator.system.weights, tuned.factor, tuple(warnings), tuned.front, apart=tuned.apart),
+    )
     model = Model(spec, fitted, left_outs)
     if not spec.textbook and not estimator.priors.constant:
         fitted = replace(fitted, peaks=find_peaks(model, estimator.gross))
         if settings.objective == "likelihood":  # the others have set the variance already
             fitted = replace(fitted, dispersion=find_dispersion(model))
     progress(1.0)
-    return Model(spec, fitted, left_outs)
+    return Model(spec, fitted, None if tuned.apart else left_outs)
 
 
 def _choose_kernels(

@@ -15,7 +15,7 @@ from ..equations.specification import Specification
 from ..equations.transforms import Transform
 from .first_fit import first_fit, new_estimator
 from .muting import log_scores
-from .priors import drift_residuals
+from .priors import ENOUGH_REFERENCE, drift_residuals
 
 _BOX_COX_POWERS = (1.0, 0.75, 0.5, 0.25, 0.0)
 _MOST_STATIONS = 300
@@ -26,7 +26,8 @@ _CLEAR, _CLEAR_FOR_AMOUNTS = 4.0, 1.5
 _LEAD_OF_ALL_ZEROS = 20.0  # a pile of zeros is a strong sign: this, times their share, comes off
 # Over the square root, which is the usual scale of an amount with zeros.
 _LEAD_OF_LOGARITHM, _LEAD_OF_BOUND_ALONE = 2.0, 3.0
-_ENOUGH_REFERENCE = 100  # stations that choose without the other networks
+_NEAR_ZERO = 0.6  # the least reading over a typical one
+_PLENTY_OF_REFERENCE = 100  # stations that choose without the other networks
 
 
 def is_scale_free(name: str) -> bool:
@@ -65,7 +66,7 @@ def _sample(stations: Stations, settings: Settings) -> Stations:
     for _, member in spec.members():
         theirs = stations.values[member]
         apart = abs(np.median(theirs) - np.median(ours)) > 8 * max(robust_spread(theirs), robust_spread(ours))
-        usable |= member & ~spec.other & (not apart) & (spec.reference.sum() < _ENOUGH_REFERENCE)
+        usable |= member & ~spec.other & (not apart) & (spec.reference.sum() < _PLENTY_OF_REFERENCE)
     return stations.take(spec.order[usable[spec.order]][:_MOST_STATIONS])
 
 
@@ -87,7 +88,9 @@ def best_transform(sets: list[Stations], everyone: list[Stations], settings: Set
     # One lost minus sign does not show that rain can be negative.
     negative |= np.sum(reference < 0) > 1
     values = np.concatenate([*sound, reference] if len(everyone) > 1 else sound)
-    options = _options(plain, values if negative else values[values >= 0], negative, skewed, settings)
+    # A network in the wrong unit must not make enough reference stations look like an amount.
+    near_zero = len(reference) < ENOUGH_REFERENCE or reference.min() <= _NEAR_ZERO * np.median(reference)
+    options = _options(plain, values if negative else values[values >= 0], negative, near_zero, skewed, settings)
     if len(options) == 1:
         return plain
     steps = (part(progress, index / len(sets), (index + 1) / len(sets)) for index in range(len(sets)))
@@ -96,7 +99,7 @@ def best_transform(sets: list[Stations], everyone: list[Stations], settings: Set
 
 
 def _options(
-    plain: Transform, values: Array, negative: bool, skewed: bool, settings: Settings
+    plain: Transform, values: Array, negative: bool, near_zero: bool, skewed: bool, settings: Settings
 ) -> dict[Transform, float]:
     """Each with the lead that it needs. All but the plain one keep readings that were never negative so."""
     options, lowest = {plain: 0.0}, float(values.min(initial=np.inf))
@@ -104,7 +107,7 @@ def _options(
     if not len(above):
         return options
     typical = float(np.median(above))
-    is_amount = not negative and lowest < 0.6 * typical
+    is_amount = not negative and near_zero and lowest < _NEAR_ZERO * typical
     zeros = max(np.sum(values == 0) - 1, 0) / len(values)
     lead = _CLEAR_FOR_AMOUNTS - _LEAD_OF_ALL_ZEROS * zeros if is_amount else _CLEAR
     bounded = replace(plain, lower=0.0) if not negative and plain.lower is None and plain.limits[1] > 0 else plain

@@ -53,9 +53,14 @@ class Dispersion:
     squares: Array = field(default_factory=_empty)  # their squared z-scores, with a mean near one
     neighbours: int = 0
     prior: float = 1.0  # the weight, in stations, of the assumption that a place is like all others
+    reach: float = 0.0  # the kriging variance up to which the varying factors were seen; in a gap the rest is as it is
+
+    @property
+    def varies(self) -> bool:
+        return bool(self.neighbours or len(self.levels))
 
     def at_level(self, level: Array) -> Array:
-        return self.factor * (np.interp(level, self.levels, self.by_level) if len(self.levels) else 1.0)
+        return np.interp(level, self.levels, self.by_level) if len(self.levels) else 1.0
 
     def at_place(self, tree: cKDTree, points: Array, skip: int = 0) -> Array:
         """`tree` holds the stations of `rows`. The `skip` nearest are passed over."""

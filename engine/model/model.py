@@ -12,6 +12,7 @@ from scipy.spatial import cKDTree
 
 from ..base.data import Array, Sites, Stations
 from ..base.progress import Progress, part, silent
+from ..base.repeats import group_rows, position_keys
 from ..base.settings import Settings
 from ..covariance.structures import Structure, build_kernel
 from ..equations.prediction import Prediction
@@ -56,6 +57,8 @@ class Fitted:
     front: tuple[Tradeoff, ...] = ()
     dispersion: Dispersion = field(default_factory=Dispersion)
     peaks: Peaks = field(default_factory=Peaks)
+    # After tuning to the left-out errors: the parameters and variance factor as tuned without each of `place_folds`.
+    apart: tuple[tuple[Mapping[str, float], float], ...] = ()
 
 
 class Model:
@@ -119,23 +122,24 @@ class Model:
         steps = (part(progress, index / count, (index + 1) / count) for index in range(count))
         return self.mix([predictor.moments(targets, step) for predictor, step in zip(self.predictors, steps)])
 
-    def localised(self, targets: Targets, mean: Array, variance: Array) -> tuple[Array, Array]:
-        """With the peaks and the dispersion."""
-        variance = variance * self.local_factor(targets.coordinates, mean)
+    def localised(self, targets: Targets, mean: Array, variance: Array, factor: Array = None) -> tuple[Array, Array]:
+        """With the peaks and the dispersion, unless its `factor` is given."""
+        variance = variance * (self.local_factor(targets.coordinates, mean, variance) if factor is None else factor)
         if not len(self.fitted.peaks.rows):
             return mean, variance
         peak = self.fitted.peaks.at(self.station_points, self._near(targets.coordinates))
         # A peak is as likely to be an error as not.
         return mean + peak, variance + (peak / 2) ** 2
 
-    def local_factor(self, coordinates: Array, mean: Array, skip: int = 0) -> Array:
+    def local_factor(self, coordinates: Array, mean: Array, variance: Array, skip: int = 0) -> Array:
+        """On the kriged variance. At a station, `skip` passes over its own error."""
         dispersion = self.fitted.dispersion
-        factor = dispersion.at_level(mean)
-        return (
-            factor * dispersion.at_place(self._judges, self._near(coordinates), skip)
-            if dispersion.neighbours
-            else factor
-        )
+        if not dispersion.varies:
+            return dispersion.factor
+        varying = dispersion.at_level(np.nan_to_num(mean))
+        if dispersion.neighbours:
+            varying = varying * dispersion.at_place(self._judges, self._near(coordinates), skip)
+        return dispersion.factor * (1 + (varying - 1) * dispersion.reach / np.fmax(variance, dispersion.reach))
 
     def distribution(self, mean: Array, variance: Array) -> Prediction:
         return Prediction(mean, np.sqrt(variance), self.spec.transform, self.fitted.dispersion.degrees)
@@ -190,7 +194,36 @@ class Model:
             self._left_outs = [
                 leave_one_out(self.system, p.kernel, p.values, blocks, progress) for p in self.predictors
             ]
+            self._left_outs = [self._judged_apart(self._left_outs[0])] if self.fitted.apart else self._left_outs
         return self._left_outs
+
+    def tuned_apart(self) -> list[tuple[Model, Array]]:
+        """Twins of this model, each with the stations to whose errors it was not tuned."""
+        fitted, folds = self.fitted, place_folds(self.spec, len(self.fitted.apart))
+        twins = [
+            replace(fitted, members=(replace(fitted.members[0], values=values),), variance_factor=factor, apart=())
+            for values, factor in fitted.apart
+        ]
+        return [(Model(self.spec, twin), folds == index) for index, twin in enumerate(twins)]
+
+    def _judged_apart(self, tuned: LeftOut) -> LeftOut:
+        for twin, rows in self.tuned_apart():
+            own, ratio = twin.left_outs()[0], twin.fitted.variance_factor / self.fitted.variance_factor
+            tuned.miss[rows], tuned.field[rows] = own.miss[rows], own.field[rows]
+            tuned.variance[rows], tuned.field_variance[rows] = (
+                ratio * own.variance[rows],
+                ratio * own.field_variance[rows],
+            )
+        return tuned
+
+
+def place_folds(spec: Specification, count: int) -> Array:
+    """Each reference station's fold, which all readings at one place share; −1 for the other stations."""
+    rows, folds = spec.order[spec.reference[spec.order]], np.full(len(spec.system), -1)
+    folds[rows] = (
+        group_rows(*position_keys(spec.stations.sites.positions[rows], spec.stations.sites.geographic))[0] % count
+    )
+    return folds
 
 
 def _in_strips(positions: Array, rows: Array) -> Array:

@@ -63,6 +63,7 @@ def save_model(model: Model, path: str | Path, notes: Mapping[str, Any] | None =
         ],
         "formula": packed(model.spec.formula),
         "dispersion": packed(fitted.dispersion),
+        "apart": fitted.apart,
         "peaks": packed(fitted.peaks),
         "columns": model.spec.column_names,
         "variance_factor": fitted.variance_factor,
@@ -128,7 +129,15 @@ def _from_first_format(content: Mapping[str, Any]) -> dict[str, Any]:
         root = pack(np.array(member["coefficient_root"], dtype=float))
         members.append({**member, "structure": structure, "coefficient_root": root})
     stations = {**content["stations"], "censored": None, "weights": {"inflation": content["stations"]["tails"]}}
-    return {**content, "members": members, "stations": stations, "formula": None, "dispersion": {}, "peaks": {}}
+    return {
+        **content,
+        "members": members,
+        "stations": stations,
+        "formula": None,
+        "dispersion": {},
+        "peaks": {},
+        "apart": [],
+    }
 
 
 def _model(content: Mapping[str, Any]) -> Model:
@@ -177,6 +186,7 @@ def _model(content: Mapping[str, Any]) -> Model:
         tuple(build(Tradeoff, point) for point in content["front"]),
         build(Dispersion, content["dispersion"], degrees=or_infinite(content["dispersion"].get("degrees"))),
         build(Peaks, content["peaks"]),
+        tuple((_each(float, values), float(factor)) for values, factor in content["apart"]),
     )
     model = Model(spec, fitted, notes=dict(content["notes"]))
     _check_numbers(model)
@@ -217,5 +227,7 @@ def _check_numbers(model: Model) -> None:
         (np.asarray(part) > 0).all() for part in positive
     ):
         raise ValueError("it holds impossible numbers")
+    if any(values.keys() != fitted.members[0].values.keys() or not factor > 0 for values, factor in fitted.apart):
+        raise ValueError("its tuned parameters do not belong to its kernel")
     if abs(sum(model.weights) - 1) > 1e-9:
         raise ValueError("its weights do not add up to one")

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import linalg
 
 from ..base.data import Array
-from ..base.linalg import product
+from ..base.linalg import cholesky, product, solve_lower
 
 
 class Projection:
@@ -33,3 +33,11 @@ class Projection:
         diagonal = self.scale - (self.leverage**2).sum(axis=1)
         variance = 1 / np.where(diagonal > 1e-9 * self.scale, diagonal, np.nan)
         return self._weights * variance, variance
+
+    def one_held_out(self, row: int, others: Array) -> tuple[float, float]:
+        """The error at one station when others are held out with it, and its variance."""
+        rows = np.append(others, row)
+        factor = cholesky(self.matrix(rows) + np.diag(1e-12 * self.scale[rows]))
+        return float(solve_lower(factor, self._weights[rows, None])[-1, 0] / factor[-1, -1]), float(
+            factor[-1, -1] ** -2
+        )

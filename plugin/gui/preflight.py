@@ -38,7 +38,8 @@ class _Reading(QThread):
                     "Ready: {count:,} readings, and a grid of {grid}.",
                     count=int(reader.kept.sum()),
                     grid=grid.describe(),
-                ),
+                )
+                + "".join(f" {warning}" for warning in reader.warnings),
             )
         except (InputError, Cancelled) as error:
             self.outcome = False, str(error)

@@ -251,6 +251,17 @@ def single_fit_settings() -> list[p.Parameter]:
     )
 
 
+def report() -> p.Parameter:
+    return p.file_output("REPORT", tr("Report"), tr("One HTML file that says whether to trust the map."), "html")
+
+
+def errors() -> list[QgsProcessingOutputDefinition]:
+    return [
+        QgsProcessingOutputNumber("RMSE", tr("Error at the official stations, with one reading left out")),
+        QgsProcessingOutputNumber("MAP_RMSE", tr("Error to expect over the map")),
+    ]
+
+
 def outputs(model_is_optional: bool) -> list[p.Parameter | QgsProcessingOutputDefinition]:
     return [
         p.file_output(
@@ -260,12 +271,12 @@ def outputs(model_is_optional: bool) -> list[p.Parameter | QgsProcessingOutputDe
             "json",
             model_is_optional,
         ),
-        p.file_output("REPORT", tr("Report"), tr("One HTML file that says whether to trust the map."), "html"),
+        report(),
         p.vector_output(
             "STATIONS",
             tr("Station diagnostics"),
-            tr("Each station's network, bias, noise, weight, left-out prediction, z-score and flag."),
+            tr("Each station's network, bias, noise, weight, left-out prediction, z-score, flag and its reason."),
         ),
         QgsProcessingOutputString("SUMMARY", tr("The model's summary, as JSON")),
-        QgsProcessingOutputNumber("RMSE", tr("Cross-validated error at the official stations")),
+        *errors(),
     ]

@@ -9,11 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from qgis.core import (
-    QgsFeatureRequest,
     QgsMapLayer,
     QgsProcessingAlgorithm,
     QgsProcessingContext,
-    QgsProcessingFeatureSourceDefinition,
     QgsProcessingUtils,
     QgsProperty,
     QgsRasterLayer,
@@ -27,6 +25,7 @@ from ..layers.rasters.raster import Raster
 from ..layers.tables.dates import parse_times
 from ..layers.tables.sources import Source, is_text_table, plain
 from ..text import tr
+from .layer_part import split_source
 
 
 def text_table(value: Any) -> Path | None:
@@ -171,30 +170,22 @@ class Inputs:
         return layer
 
     def source(self, name: str) -> Source | None:
-        value, request = self._raw(name), None
+        value = self._raw(name)
         if value is None:
             return None
-        is_partial = isinstance(value, QgsProcessingFeatureSourceDefinition)
+        origin, part = split_source(value)
         try:
-            layer = self._layer(name, value.source if is_partial else value, QgsVectorLayer)
+            layer = self._layer(name, origin, QgsVectorLayer)
         except InputError:
-            if (layer := text_table(value)) is None:
+            if (path := text_table(origin)) is None:
                 raise
-        expression = getattr(value, "filterExpression", "")
-        if is_partial and (value.selectedFeaturesOnly or value.featureLimit >= 0 or expression):
-            request = QgsFeatureRequest()
-            if expression:
-                request.setFilterExpression(expression).setExpressionContext(layer.createExpressionContext())
-            if value.selectedFeaturesOnly:
-                matching = layer.getSelectedFeatures(request) if expression else None
-                request.setFilterFids(
-                    [feature.id() for feature in matching] if matching else layer.selectedFeatureIds()
-                )
-            request.setLimit(value.featureLimit)
-        source = Source(layer, request, self.crs("STATION_CRS"))
+            self.files.append(path)
+            return self._noted(name, Source(path, None, self.crs("STATION_CRS")), str(path))
+        part = part.of(layer)
+        source = Source(layer, part.request(layer), self.crs("STATION_CRS"))
+        source.crs = Crs(part.crs) if part.crs else source.crs
         self.files += [source.path] if source.path else []
-        shown = str(layer) if isinstance(layer, Path) else layer.publicSource()
-        return self._noted(name, source, shown + (tr(" (some of its features)") if request else ""))
+        return self._noted(name, source, part.recorded(layer))
 
     def required_source(self, name: str) -> Source:
         if (source := self.source(name)) is None:

@@ -130,13 +130,17 @@ class MapJob:
         self.grid = read_grid(given)
         self._probabilities = given.numbers("PROBABILITIES") or (0.05, 0.5, 0.95)
         self._thresholds, self._side = given.numbers("THRESHOLDS"), given.choice("SIDE")
-        self._has_background = given.given("BACKGROUND")
+        self._has_background, self._has_probabilities = given.given("BACKGROUND"), given.given("PROBABILITIES")
 
     def check(self, run: Run) -> None:
         if not all(0 < probability < 1 for probability in self._probabilities):
             raise InputError(tr("The probabilities of the quantiles must lie between 0 and 1. Write 0.95 for 95%."))
         if run.wants("EXCEEDANCE") and not self._thresholds:
             raise InputError(tr("The exceedance probability needs a threshold. Give one under Advanced, or skip it."))
+        if self._thresholds and not run.wants("EXCEEDANCE"):
+            run.warn(tr("A threshold is given, but its output is skipped. Ask for 'Exceedance probability' to get it."))
+        if self._has_probabilities and not run.wants("QUANTILES"):
+            run.warn(tr("Probabilities are given, but their output is skipped. Ask for 'Quantiles' to get it."))
         if run.wants("CORRECTION") and not self._has_background:
             raise InputError(tr("The correction needs a background raster. Give one, or skip the correction."))
 

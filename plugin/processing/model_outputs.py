@@ -9,61 +9,82 @@ from typing import Any
 
 import numpy as np
 
-from ...engine import Model, Summary, save_model, station_table, summarise
+from ...engine import Model, Sites, Summary, save_model, station_table
+from ...engine.assessment.added_value import Comparison
+from ...engine.assessment.map_error import MapError, map_error
+from ...engine.assessment.summary import summary_of
 from ...engine.assessment.validation import validate
-from ...engine.base.progress import Progress
+from ...engine.base.progress import Progress, part
+from ...engine.covariance.axes import metres
 from ..environment import version
 from ..layers.crs import to_wkt
 from ..layers.outputs import styles
 from ..layers.outputs.vectors import new_points
+from ..layers.rasters.candidates import lattice
 from ..layers.rasters.grid import Grid
 from ..layers.rasters.surroundings import Surroundings
 from ..layers.stations.reader import StationReader
-from ..report.html import figure
+from ..report.html import figure, station_count
 from ..report.model_report import Preview, Provenance, model_report
+from ..report.parameter_names import plain_parameters
+from ..report.verdict import verdict
 from ..text import tr
 from .fit_job import FitJob, describe_repair
 from .run import Run
 
-_PREVIEW_CELLS = 30_000
+_PREVIEW_CELLS, _CHECKED_CELLS = 30_000, 4000
 
 
-def _without_nan(value: Any) -> Any:
+def without_nan(value: Any) -> Any:
     if isinstance(value, dict):
-        return {key: _without_nan(item) for key, item in value.items()}
+        return {key: without_nan(item) for key, item in value.items()}
     if isinstance(value, (list, tuple)):
-        return [_without_nan(item) for item in value]
+        return [without_nan(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def announce(run: Run, model: Model, job: FitJob, reader: StationReader, surroundings: Surroundings) -> Summary:
-    """Log what was learnt, and note on the model what later algorithms need to know."""
-    summary = summarise(model)
+def provenance(run: Run, job: FitJob, reader: StationReader, surroundings: Surroundings) -> Provenance:
+    accounts = [ledger.describe() for ledger in reader.ledgers]
+    notes = [warning for warning in run.warnings if warning not in accounts]
+    return Provenance(job.quantity, accounts, notes, describe_repair(surroundings), job.record, version())
+
+
+def announce(
+    run: Run,
+    model: Model,
+    job: FitJob,
+    reader: StationReader,
+    surroundings: Surroundings,
+    grid: Grid | None,
+    progress: Progress,
+) -> tuple[Summary, MapError | None]:
+    """Check the model over the grid or else the stations' hull, log what was learnt, and note on the model what later
+    algorithms need to know.
+    """
+    cells = surroundings.sites_at(lattice(grid, _CHECKED_CELLS), grid.crs, part(progress, 0, 0)) if grid else None
+    check = map_error(model, cells, progress)
+    summary = summary_of(model, check)
     run.say(tr("Kernel: {kernel}. Transform: {transform}.", kernel=summary.kernel, transform=summary.transform))
-    run.say(
-        tr(
-            "Parameters: {values}.",
-            values="; ".join(f"{name}={value:.4g}" for name, value in summary.parameters.items()),
-        )
-    )
+    shown = "; ".join(f"{name}={value:.4g}" for _, value, _, name in plain_parameters(summary.parameters, ""))
+    run.say(tr("Parameters: {values}.", values=shown))
     for network in summary.networks:
         run.say(
             tr(
-                "{name}: {count:,} stations, bias {bias}, noise {noise}.",
+                "{name}: {count} stations, bias {bias}, noise {noise}.",
                 name=network.name,
-                count=network.count,
+                count=station_count(network.places, network.count),
                 bias=figure(network.bias.value),
                 noise=figure(network.noise.value),
             )
         )
     for name, effect in summary.effects.items():
         run.say(tr("Effect of {name}: {value} per unit.", name=name, value=figure(effect.value)))
-    run.say(tr("Cross-validated error at the reference stations: {rmse}.", rmse=figure(summary.rmse)))
+    run.say(tr("Error at the reference stations, with one reading left out: {rmse}.", rmse=figure(summary.rmse)))
     for warning in summary.warnings:
         run.warn(warning)
     # The model's own come first in the report and the dialog: a gross reading matters more than a skipped row.
     run.warnings.sort(key=lambda warning: warning not in summary.warnings)
-    stored = _without_nan(asdict(summary))
+    stored = without_nan(asdict(summary))
     model.notes = {
         "layer_crs": to_wkt(reader.layer_crs),
         **surroundings.notes(),
@@ -71,19 +92,21 @@ def announce(run: Run, model: Model, job: FitJob, reader: StationReader, surroun
         "summary": stored,
         "written_by": version(),
     }
-    return summary
+    return summary, check
 
 
 def write_model_outputs(
     run: Run,
     model: Model,
-    summary: Summary,
+    found: tuple[Summary, MapError | None],
     job: FitJob,
     reader: StationReader,
     surroundings: Surroundings,
     grid: Grid | None,
     progress: Progress,
 ) -> None:
+    summary, check = found
+    comparisons: tuple[Comparison, ...] = ()
     if run.wants("MODEL"):
         save_model(model, run.draft("MODEL"))
     if run.wants("STATIONS"):
@@ -103,13 +126,15 @@ def write_model_outputs(
             styles.class_style("point", "network", names, "flag"),
         )
     if run.wants("REPORT"):
-        accounts = [ledger.describe() for ledger in reader.ledgers]
-        notes = [warning for warning in run.warnings if warning not in accounts]
-        provenance = Provenance(job.quantity, accounts, notes, describe_repair(surroundings), job.record, version())
         preview = _preview(model, surroundings, grid, progress) if grid else None
-        run.write_text("REPORT", model_report(model, summary, validate(model, progress), preview, provenance))
-    run.results["SUMMARY"] = json.dumps({**model.notes["summary"], "warnings": run.warnings})
-    run.results["RMSE"] = _without_nan(summary.rmse)
+        validation = validate(model, check, progress)
+        comparisons, origin = validation.comparisons, provenance(run, job, reader, surroundings)
+        run.write_text("REPORT", model_report(model, summary, check, validation, preview, origin))
+    sentences = verdict(check, comparisons, job.quantity)
+    for sentence in sentences:
+        run.say(sentence)
+    run.results["SUMMARY"] = json.dumps({**model.notes["summary"], "warnings": run.warnings, "verdict": sentences})
+    run.results.update(RMSE=without_nan(summary.rmse), MAP_RMSE=without_nan(summary.map_rmse))
 
 
 def _preview(model: Model, surroundings: Surroundings, grid: Grid, progress: Progress) -> Preview:
@@ -122,4 +147,6 @@ def _preview(model: Model, surroundings: Surroundings, grid: Grid, progress: Pro
     if grid.crs.isGeographic():
         positions[:, 0] = box[0] - 90 + (positions[:, 0] - box[0] + 90) % 360
     mean, sd = maps.reshape(2, grid.height, grid.width)
-    return Preview(mean, sd, box, grid.crs.isGeographic(), positions)
+    step = np.array([[0.0, 0.0], [grid.cell[0], 0.0]]) + np.array([np.mean(box[:2]), np.mean(box[2:])])
+    ends = metres(Sites(surroundings.projector.move(step, grid.crs, surroundings.crs), sites.geographic))
+    return Preview(mean, sd, box, grid.crs.isGeographic(), positions, np.linalg.norm(ends[1] - ends[0]) / grid.cell[0])

@@ -26,8 +26,13 @@ def prepare(wanted: bool = True) -> bool:
     return wanted
 
 
+def literal(text: str) -> str:
+    """For users' text in a chart, as matplotlib reads a $ as mathematics."""
+    return text.replace("$", r"\$")
+
+
 def chart(description: str, draw: Callable[..., None], panels: int = 1, height: float = 3.4) -> str:
-    """`draw` gets the axes of each panel. Keep users' text out of them: matplotlib reads a $ as mathematics."""
+    """`draw` gets the axes of each panel."""
     if not prepare():
         return paragraph(
             tr("{chart}: install matplotlib in QGIS's Python to see this chart.", chart=description), "note"

@@ -8,6 +8,7 @@ from html import escape
 
 from ...engine.assessment.estimate import Estimate
 from ..environment import RESOURCES
+from ..text import tr
 
 
 def figure(value: float | None) -> str:
@@ -43,7 +44,7 @@ def code(text: str) -> str:
     return f"<pre>{escape(text)}</pre>"
 
 
-def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+def table(header: Sequence[str], rows: Iterable[Sequence[object]], kind: str = "") -> str:
     def line(cells: Sequence[object], tag: str) -> str:
         texts = (
             figure(cell) if isinstance(cell, float) else f"{cell:,}" if isinstance(cell, int) else str(cell)
@@ -52,7 +53,8 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
         return "<tr>" + "".join(f"<{tag}>{escape(text)}</{tag}>" for text in texts) + "</tr>"
 
     body = "\n".join(line(row, "td") for row in rows)
-    return f"<table>{line(header, 'th')}\n{body}</table>" if body else ""
+    start = f'<table class="{kind}">' if kind else "<table>"
+    return f"{start}{line(header, 'th')}\n{body}</table>" if body else ""
 
 
 def page(title: str, parts: Iterable[str]) -> str:
@@ -61,3 +63,7 @@ def page(title: str, parts: Iterable[str]) -> str:
     body = "\n".join(filter(None, parts))
     start = f"<!DOCTYPE html>\n<html><head>{head}<style>{style}</style></head>"
     return f"{start}\n<body><h1>{escape(title)}</h1>\n{body}</body></html>\n"
+
+
+def station_count(places: int, readings: int) -> str:
+    return f"{places:,}" if places == readings else tr("{places:,} ({count:,} readings)", places=places, count=readings)

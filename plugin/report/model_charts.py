@@ -9,11 +9,14 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ...engine.assessment.validation import Validation
+from ...engine.assessment.map_error import MapError
+from ...engine.assessment.validation import FittedVariogram, Validation
 from ...engine.base.data import Array
 from ...engine.model.model import Tradeoff
 from ..text import tr
-from .charts import BLUE, GREY, ORANGE, chart
+from .charts import BLUE, GREY, ORANGE, chart, literal
+
+_MOST_DRAWN = 5000
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,37 +26,86 @@ class Preview:
     box: tuple[float, float, float, float]  # west, east, south, north
     geographic: bool
     stations: Array
+    metres: float  # in a unit of the box, from west to east
 
 
-def maps(preview: Preview, reference: Array) -> str:
+def _scale_bar(axes: Any, preview: Preview) -> None:
+    west, east, south, north = preview.box
+    wanted = (east - west) * preview.metres / 4
+    length = max(
+        step * 10 ** np.floor(np.log10(wanted))
+        for step in (1, 2, 5)
+        if step <= wanted / 10 ** np.floor(np.log10(wanted))
+    )
+    x, y, width = west + 0.04 * (east - west), south - 0.035 * (north - south), length / preview.metres
+    axes.plot([x, x + width], [y, y], color="black", linewidth=3, solid_capstyle="butt", clip_on=False)
+    label = f"{length / 1000:g} km" if length >= 1000 else f"{length:g} m"
+    axes.annotate(
+        label, (x + width, y), (4, 0), textcoords="offset points", va="center", fontsize=9, annotation_clip=False
+    )
+
+
+def maps(preview: Preview, reference: Array, flagged: Array, unit: str) -> str:
     west, east, south, north = preview.box
     aspect = 1 / max(np.cos(np.radians((south + north) / 2)), 0.1) if preview.geographic else 1.0
+    kinds: list[tuple[Array, str, dict[str, Any]]] = [
+        (~reference, tr("Other stations"), {"s": 3, "color": "#333333", "linewidths": 0}),
+        (
+            reference,
+            tr("Official stations"),
+            {"s": 16 if reference.sum() < 300 else 4, "color": BLUE, "edgecolors": "white", "linewidths": 0.4},
+        ),
+        (flagged, tr("Flagged"), {"s": 36, "color": ORANGE, "marker": "X", "edgecolors": "black", "linewidths": 0.4}),
+    ]
 
     def draw(left: Any, right: Any) -> None:
         for axes, values, colours, title in (
             (left, preview.mean, "viridis", tr("Mean")),
             (right, preview.sd, "RdPu", tr("Uncertainty")),
         ):
-            axes.figure.colorbar(
-                axes.imshow(values, extent=preview.box, cmap=colours, aspect=aspect), ax=axes, shrink=0.8
-            )
+            image = axes.imshow(values, extent=preview.box, cmap=colours, aspect=aspect)
+            axes.figure.colorbar(image, ax=axes, shrink=0.8, label=literal(unit))
             axes.set(title=title, xticks=[], yticks=[], xlim=(west, east), ylim=(south, north))
-        if len(reference) <= 5000:
-            right.scatter(*preview.stations[~reference].T, s=2, color="#333333", linewidths=0)
-            right.scatter(
-                *preview.stations[reference].T,
-                s=16 if reference.sum() < 300 else 3,
-                color=BLUE,
-                edgecolors="white",
-                linewidths=0.5,
-            )
+        _scale_bar(left, preview)
+        for rows, label, look in kinds:
+            if rows.any():
+                right.scatter(*preview.stations[rows][:: 1 + rows.sum() // _MOST_DRAWN].T, label=label, **look)
+        right.legend(
+            frameon=False,
+            loc="upper center",
+            bbox_to_anchor=(0.5, 0),
+            ncol=3,
+            fontsize=8,
+            columnspacing=0.5,
+            handletextpad=0,
+        )
 
-    return chart(
-        tr("Maps of the mean and the uncertainty"),
-        draw,
-        2,
-        float(np.clip(3.9 * aspect * (north - south) / (east - west) + 0.4, 2, 5.5)),
-    )
+    height = float(np.clip(3.7 * aspect * (north - south) / (east - west) + 0.8, 2.4, 5.8))
+    return chart(tr("Maps of the mean and the uncertainty"), draw, 2, height)
+
+
+def measured_against_predicted(check: MapError, unit: str) -> str:
+    predicted, hits = check.held_out.judges, check.hits
+    low, high = predicted.quantile(0.025), predicted.quantile(0.975)
+
+    def draw(axes: Any) -> None:
+        ends = [min(check.measured.min(), predicted.mean.min()), max(check.measured.max(), predicted.mean.max())]
+        axes.plot(ends, ends, "--", color=GREY, label=tr("Perfect"))
+        axes.vlines(predicted.mean, low, high, color="#d5d9e0", linewidth=1, zorder=0, label=tr("95% interval"))
+        for rows, colour, label in ((hits, BLUE, tr("Within it")), (~hits, ORANGE, tr("Outside it"))):
+            axes.plot(predicted.mean[rows], check.measured[rows], "o", color=colour, markersize=4, label=label)
+        margin = 0.15 * (ends[1] - ends[0]) or 1.0
+        axes.set(
+            xlabel=literal(tr("Predicted while held out ({unit})", unit=unit)),
+            ylabel=literal(tr("Measured ({unit})", unit=unit)),
+            ylim=(
+                max(low.min(), ends[0] - margin) - margin / 4 if low.min() < ends[0] else ends[0] - margin / 4,
+                ends[1] + margin,
+            ),
+        )
+        axes.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
+
+    return chart(tr("Measured against predicted"), draw, 1, 4.2)
 
 
 def errors(validation: Validation) -> str:
@@ -61,47 +113,53 @@ def errors(validation: Validation) -> str:
         counts, z = validation.rank_histogram()[0], np.sort(validation.z)
         ranks.bar(np.arange(1, len(counts) + 1), counts, color=BLUE)
         ranks.axhline(counts.mean(), color=GREY, linestyle="--")
-        ranks.set(title=tr("Rank histogram"), xlabel=tr("Tenth of the predicted distribution"), ylabel=tr("Stations"))
+        ranks.set(title=tr("Rank histogram"), xlabel=tr("Tenth of the predicted distribution"), ylabel=tr("Readings"))
         expected = special.ndtri((np.arange(len(z)) + 0.5) / len(z))
         quantiles.plot(expected, expected, "--", color=GREY)
         quantiles.plot(expected, z, "o", color=BLUE, markersize=3)
-        quantiles.set(title=tr("QQ plot"), xlabel=tr("Normal quantile"), ylabel=tr("Left-out z-score"))
+        quantiles.set(
+            title=tr("QQ plot"), xlabel=tr("Expected (standard deviations)"), ylabel=tr("Error (standard deviations)")
+        )
         joint = validation.joint.errors if validation.joint else []
         pivoted.axhspan(-2, 2, color="#eeeeee")
         pivoted.plot(np.arange(1, len(joint) + 1), joint, "o", color=BLUE, markersize=4)
-        pivoted.set(title=tr("Pivoted Cholesky errors"), xlabel=tr("Pivot order"))
+        pivoted.set(
+            title=tr("Errors held out together"),
+            xlabel=tr("Least certain station first"),
+            ylabel=tr("Error (standard deviations)"),
+        )
 
     return chart(tr("Rank histogram, QQ plot and pivoted Cholesky errors"), draw, 3, 3.0)
 
 
-def variograms(validation: Validation) -> str:
-    def draw(*panels: Any) -> None:
-        for axes, (name, found) in zip(panels, validation.variograms.items()):
-            lag = found.distance / 1000 if name == "distance" else found.distance
-            axes.plot(lag, found.classical, "o", color=BLUE, label=tr("Empirical"))
-            axes.plot(lag, found.expected, color=ORANGE, label=tr("Fitted"))
-            label = (
-                tr("Distance (km)") if name == "distance" else tr("Difference in the background's value (intensity)")
-            )
-            axes.set(
-                xlabel=label,
-                ylabel=tr("Semivariance"),
-                xlim=(0, None),
-                ylim=(0, 1.15 * max(*found.classical, *found.expected, 1e-300)),
-            )
-            axes.legend(frameon=False, loc="lower right")
+def variogram(found: FittedVariogram, unit: str) -> str:
+    metres, name = (1000.0, "km") if found.curve_distance[-1] > 5000 else (1.0, "m")
 
-    return chart(tr("Empirical against fitted variogram"), draw, len(validation.variograms))
+    def draw(axes: Any) -> None:
+        sizes = 10 + 50 * found.pairs / found.pairs.max()
+        axes.scatter(found.distance / metres, found.empirical, sizes, BLUE, label=tr("Pairs of stations"))
+        axes.plot(found.curve_distance / metres, found.curve, color=ORANGE, label=tr("Fitted"))
+        axes.set(
+            xlabel=tr("Distance ({unit})", unit=name),
+            ylabel=literal(tr("Semivariance ({unit})²", unit=unit)),
+            xlim=(0, None),
+            ylim=(min(1.1 * found.empirical.min(), 0), 1.15 * max(*found.empirical, *found.curve, 1e-300)),
+        )
+        axes.legend(frameon=False, loc="lower right")
+
+    return chart(tr("Empirical against fitted variogram"), draw)
 
 
-def front(points: Sequence[Tradeoff]) -> str:
+def front(points: Sequence[Tradeoff], unit: str) -> str:
     def draw(axes: Any) -> None:
         axes.plot(
             [point.rmse for point in points], [point.miscalibration for point in points], "o-", color=BLUE, markersize=3
         )
         chosen = next(point for point in points if point.chosen)
         axes.plot(chosen.rmse, chosen.miscalibration, "o", color=ORANGE, markersize=9, label=tr("Chosen"))
-        axes.set(xlabel=tr("Leave-one-out RMSE"), ylabel=tr("Miscalibration"))
+        axes.set(
+            xlabel=literal(tr("Error while tuning ({unit})", unit=unit)), ylabel=tr("Miscalibration (probability)")
+        )
         axes.legend(frameon=False)
 
     return chart(tr("Pareto front of error and calibration"), draw)

@@ -7,13 +7,19 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ...engine import Model, Summary
+import numpy as np
+
+from ...engine import Model, StationTable, Summary, station_table
+from ...engine.assessment.map_error import MapError
 from ...engine.assessment.validation import Validation
 from ..text import tr
 from . import model_charts
-from .html import bullets, code, figure, heading, interval, page, paragraph, table
+from .html import bullets, code, figure, heading, interval, page, paragraph, station_count, table
 from .model_charts import Preview
-from .verdict import background_error, verdict
+from .parameter_names import plain_parameters
+from .verdict import is_input, subject, verdict
+
+MOST_LISTED = 100
 
 
 @dataclass(frozen=True)
@@ -29,12 +35,13 @@ class Provenance:
 def _networks(summary: Summary) -> list[str]:
     header = [tr("Network"), tr("Stations"), tr("Bias"), tr("Noise"), tr("Gain"), tr("Flagged")]
     rows = [
-        [n.name, n.count, interval(n.bias), interval(n.noise), interval(n.gain), n.flagged] for n in summary.networks
+        [n.name, station_count(n.places, n.count), interval(n.bias), interval(n.noise), interval(n.gain), n.flagged]
+        for n in summary.networks
     ]
     note = tr(
         "With 95% intervals, in the unit of the readings. Bias is how much higher a network reads at its typical "
-        "value, "
-        "noise the standard deviation of a sound station, and gain the change in reading per unit of true change."
+        "value, noise the standard deviation of a sound station, and gain the change in reading per unit of true "
+        "change."
     )
     return [heading(tr("Bias and noise of each network")), table(header, rows), paragraph(note, "note")]
 
@@ -49,45 +56,50 @@ def _effects(summary: Summary, model: Model) -> list[str]:
     return [heading(tr("Effects")), table([tr("Term"), tr("Effect")], rows), paragraph(note, "note")]
 
 
-def _added_values(validation: Validation, model: Model) -> list[str]:
-    if not validation.added_values:
-        return []
-    reference = model.stations.party[model.spec.reference][0]
-    labels = [
-        "+".join(str(party or tr("other variable")) for party in (reference, *b.parties))
-        for b in validation.added_values
-    ]
-    rows = [
-        [label, b.rmse, interval(b.change) if b.parties else "–"] for label, b in zip(labels, validation.added_values)
-    ]
+def _comparisons(check: MapError, validation: Validation) -> list[str]:
+    outcomes = {1: tr("worse than this map"), 0: tr("no clear difference"), -1: tr("better than this map")}
+    rows = [[tr("This map"), interval(check.rmse), "–"]]
+    for own in validation.comparisons:
+        name = tr("Without {what}", what=subject(own)) if is_input(own) else subject(own).capitalize()
+        rows.append([name, interval(own.rmse), outcomes[own.outcome]])
     note = tr(
-        "Leave-one-out at the reference stations. Each combination was fitted afresh, but its hyperparameters were not "
-        "refitted per fold. The 95% interval comes from resampling the stations. It cannot show a gain in places "
-        "unlike "
-        "those of the reference stations, such as towns."
+        "All on the same held-out stations. This map's 95% interval is that of its error; each other is that of the "
+        "difference from it. A clear difference is at least 2%, and beyond chance at those stations. Without an "
+        "input, the leading kernel was fitted afresh. A gain in places unlike any official station's cannot be shown."
     )
-    return [
-        heading(tr("Did the cheaper stations help?")),
-        table([tr("Parties"), "RMSE", tr("Change")], rows),
-        paragraph(note, "note"),
-    ]
+    header = [tr("Map"), tr("Error over the map"), tr("That is")]
+    return [heading(tr("Did it help?")), table(header, rows), paragraph(note, "note")]
 
 
-def _checks(validation: Validation, model: Model) -> list[str]:
-    if not validation.scores:
-        return []
-    rows: list[list[Any]] = [
-        [name, s.count, s.rmse, s.mae, s.crps, f"{s.coverage:.0%}"] for name, s in validation.scores.items()
-    ]
-    if (error := background_error(model)) is not None:
-        rows.append([tr("the background alone"), int(model.spec.reference.sum()), error, "–", "–", "–"])
-    note = tr(
-        "At the reference stations. Drift and biases were refitted in each fold. The hyperparameters were not refitted "
-        "per fold, so the errors are a little optimistic. A spatial block holds out every network in a fifth of the "
-        "region."
+def _suspects(model: Model, stations: StationTable) -> list[str]:
+    rows = np.flatnonzero(stations.flag != "")
+    rows, own = rows[np.lexsort((-np.abs(stations.z[rows]), ~model.spec.reference[rows]))], model.stations
+    listed = [[own.label(row), own.networks[own.network[row]].name, stations.reason[row]] for row in rows[:MOST_LISTED]]
+    more = tr("The station layer has all {count:,}.", count=len(rows)) if len(rows) > MOST_LISTED else ""
+    header = [tr("Station"), tr("Network"), tr("Why")]
+    return (
+        [heading(tr("Flagged stations")), table(header, listed, "words"), paragraph(more, "note")] if len(rows) else []
     )
-    if validation.stations < len(model.stations):
-        note += " " + tr("The checks use a sample of {count:,} stations.", count=validation.stations)
+
+
+def _checks(check: MapError, validation: Validation, summary: Summary, model: Model) -> list[str]:
+    method = tr(
+        "{count:,} official readings were held out in turn, each with all readings of any network and time within a "
+        "radius, {radius} m at the median. That leaves them as far from the stations as the map's cells are. Their own "
+        "error is {rmse}, and their CRPS {crps}. The model expects {ratio:.2f} times that over the map, which gives "
+        "the figure above. With only the one reading left out, the error is {single}.",
+        count=len(check.measured),
+        radius=figure(float(np.median(check.folds.radii))),
+        rmse=figure(float(np.sqrt(np.mean((check.measured - check.held_out.judges.mean) ** 2)))),
+        crps=figure(check.crps),
+        ratio=check.held_out.bridge**0.5,
+        single=figure(summary.rmse),
+    )
+    refitted = (
+        tr("Each was predicted with parameters that were tuned without it.")
+        if model.fitted.apart
+        else tr("The kernel's parameters were not refitted per fold, so the errors are a little optimistic.")
+    )
     shape = tr(
         "The rank histogram's flatness is {flatness:.2f}, where 0 is flat and 1 is a single bar.",
         flatness=validation.rank_histogram()[1],
@@ -108,22 +120,27 @@ def _checks(validation: Validation, model: Model) -> list[str]:
         )
     else:
         shape += " " + tr("There are too few reference stations for the Mahalanobis test.")
-    header = [tr("Scheme"), tr("Stations"), "RMSE", "MAE", "CRPS", tr("95% coverage")]
-    parts = [heading(tr("Cross-validation")), table(header, rows), paragraph(note, "note")]
+    parts = [heading(tr("How the error was measured")), paragraph(f"{method} {refitted}")]
     return [*parts, heading(tr("Do the errors look as promised?")), model_charts.errors(validation), paragraph(shape)]
 
 
 def _model(summary: Summary, validation: Validation, model: Model, provenance: Provenance) -> list[str]:
+    unit = provenance.quantity
+    unit = unit if model.spec.transform.power is None else tr("{unit}, transformed", unit=unit)
+    note = tr(
+        "The variogram is of what the drift leaves of the field, without the networks' noise or any censored reading. "
+        "The curve and the table are the leading kernel's."
+    )
     parts = [
         heading(tr("The model")),
         paragraph(tr("Kernel: {kernel}. Transform: {transform}.", kernel=summary.kernel, transform=summary.transform)),
         paragraph(provenance.terrain),
-        model_charts.variograms(validation) if validation.variograms else "",
-        paragraph(
-            tr("The variogram is of what drift and biases leave, with noise included, under the leading kernel."),
-            "note",
+        model_charts.variogram(validation.variogram, unit) if validation.variogram else "",
+        paragraph(note, "note"),
+        table(
+            [tr("Parameter"), tr("Value"), tr("Unit"), tr("Name to fix it by")],
+            plain_parameters(summary.parameters, unit),
         ),
-        table([tr("Parameter"), tr("Value")], summary.parameters.items()),
     ]
     if front := model.fitted.front:
         chosen = next(point for point in front if point.chosen)
@@ -134,30 +151,44 @@ def _model(summary: Summary, validation: Validation, model: Model, provenance: P
             rmse=figure(chosen.rmse),
             gap=figure(chosen.miscalibration),
         )
-        parts += [heading(tr("Error against calibration")), model_charts.front(front), paragraph(text)]
+        parts += [heading(tr("Error against calibration")), model_charts.front(front, unit), paragraph(text)]
     return parts
 
 
-def model_report(
-    model: Model, summary: Summary, validation: Validation, preview: Preview | None, provenance: Provenance
-) -> str:
+def record(provenance: Provenance) -> list[str]:
     repeat = tr(
         "These parameters give the same result in Kriging-LE {version}, with processing.run or qgis_process.",
         version=provenance.version,
     )
-    parts = [
-        bullets(verdict(model, validation, provenance.quantity), "verdict"),
-        bullets(provenance.warnings, "warnings"),
-        model_charts.maps(preview, model.spec.reference) if preview else "",
-        *_networks(summary),
-        *_effects(summary, model),
-        *_added_values(validation, model),
-        *_checks(validation, model),
-        *_model(summary, validation, model, provenance),
+    return [
         heading(tr("The rows that were read")),
         bullets(provenance.accounts),
         heading(tr("Settings to reproduce it")),
         paragraph(repeat),
         code(json.dumps(provenance.parameters, indent=1, ensure_ascii=False, default=str)),
     ]
-    return page(tr("Can the map of {quantity} be trusted?", quantity=provenance.quantity), parts)
+
+
+def model_report(
+    model: Model,
+    summary: Summary,
+    check: MapError | None,
+    validation: Validation,
+    preview: Preview | None,
+    provenance: Provenance,
+) -> str:
+    stations, quantity = station_table(model), provenance.quantity
+    parts = [
+        bullets(verdict(check, validation.comparisons, quantity), "verdict"),
+        bullets(provenance.warnings, "warnings"),
+        model_charts.measured_against_predicted(check, quantity) if check else "",
+        model_charts.maps(preview, model.spec.reference, stations.flag != "", quantity) if preview else "",
+        *(_comparisons(check, validation) if check else ()),
+        *_networks(summary),
+        *_suspects(model, stations),
+        *_effects(summary, model),
+        *(_checks(check, validation, summary, model) if check else ()),
+        *_model(summary, validation, model, provenance),
+        *record(provenance),
+    ]
+    return page(tr("Can the map of {quantity} be trusted?", quantity=quantity), parts)

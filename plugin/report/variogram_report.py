@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.assessment.variogram import DIRECTIONS, Analysis
+from ...engine.assessment.variogram import DIRECTIONS, Analysis, by_direction
 from ...engine.covariance.families import TITLES
 from ..text import tr
 from .charts import BLUE, GREY, ORANGE, chart
@@ -21,7 +21,7 @@ def _plot(axes: Any, analysis: Analysis, name: str, label: str, unit: float = 1.
     if name in analysis.curves:
         lags = np.linspace(0, found.upper[-1], 200)
         axes.plot(lags / unit, analysis.curves[name](lags), color=ORANGE, label=TITLES[analysis.curves[name].family])
-    axes.set(xlabel=label, ylabel=tr("Semivariance"), xlim=(0, None), ylim=(0, None))
+    axes.set(xlabel=label, ylabel=tr("Semivariance (unit²)"), xlim=(0, None), ylim=(0, None))
     axes.legend(frameon=False, loc="lower right")
 
 
@@ -45,7 +45,7 @@ def variogram_report(title: str, analysis: Analysis, warnings: Sequence[str]) ->
                 markersize=3,
                 label=name,
             )
-        directions.set(xlabel=distance, xlim=(0, None), ylim=(0, None))
+        directions.set(xlabel=distance, ylabel=tr("Semivariance (unit²)"), xlim=(0, None), ylim=(0, None))
         directions.legend(frameon=False, title=tr("From north"))
 
     def along_axes(*panels: Any) -> None:
@@ -62,7 +62,7 @@ def variogram_report(title: str, analysis: Analysis, warnings: Sequence[str]) ->
         nugget=figure(best.nugget),
         points=analysis.points,
     )
-    header = [tr("Nugget"), tr("Sill"), tr("Range")]
+    header = [tr("Nugget"), tr("Sill"), tr("Range (m, or s in time)")]
     ranked = [
         [TITLES[c.family], c.nugget, c.sill, c.range, c.smoothness if c.family == "matern" else "–", c.misfit]
         for c in analysis.ranking
@@ -82,6 +82,14 @@ def variogram_report(title: str, analysis: Analysis, warnings: Sequence[str]) ->
             "note",
         ),
         heading(tr("The best kernel, fitted to each variogram")),
-        table([tr("Variogram"), *header], [[name, c.nugget, c.sill, c.range] for name, c in analysis.curves.items()]),
+        table(
+            [tr("Variogram"), *header],
+            [[name, c.nugget, c.sill, c.range] for name, c in analysis.curves.items() if "°" not in name],
+        ),
+        heading(tr("By direction from north")) if (directions := by_direction(analysis)) else "",
+        table(
+            [tr("Direction"), tr("Nugget"), tr("Sill at the cutoff"), tr("Range to half the sill (m)")],
+            [[name, *measures] for name, measures in directions.items()],
+        ),
     ]
     return page(tr("Variogram of {title}", title=title), parts)

@@ -1,79 +1,90 @@
-"""The few plain sentences with which a model's report opens."""
+"""The few plain sentences with which a report and the dialog's result open."""
 
 from __future__ import annotations
 
-import numpy as np
+from collections.abc import Sequence
+
 from scipy import special
 
-from ...engine import Model
-from ...engine.assessment.added_value import AddedValue
-from ...engine.assessment.validation import Scores, Validation
+from ...engine import Estimate
+from ...engine.assessment import added_value
+from ...engine.assessment.added_value import Comparison
+from ...engine.assessment.map_error import MapError
 from ..text import tr
 from .html import figure
 
-_FEW = 15  # reference stations, below which coverage says little
+_FEW = 15  # places, below which coverage says little
+_FAR = 2.25  # the map's variance over the judges', beyond which the figure rests more on the model than on them
 
 
-def party_names(parties: tuple[int, ...]) -> str:
-    names = {0: tr("the other variable"), 2: tr("the second party"), 3: tr("the third party")}
-    return tr(" and ").join(names[party] for party in parties)
+def subject(comparison: Comparison) -> str:
+    return {
+        added_value.NETWORK: f"'{comparison.name}'",
+        added_value.BACKGROUND: tr("the background"),
+        added_value.COVARIATES: tr("the covariates"),
+        added_value.KRIGING: tr("ordinary kriging of the official stations"),
+        added_value.INVERSE_DISTANCE: tr("inverse distance weighting of the official stations"),
+        added_value.BACKGROUND_ALONE: tr("the background alone"),
+    }[comparison.kind]
 
 
-def background_error(model: Model) -> float | None:
-    background, reference = model.stations.sites.background, model.spec.reference
-    return None if background is None else float(np.sqrt(np.mean((background - model.stations.values)[reference] ** 2)))
+def is_input(comparison: Comparison) -> bool:
+    return comparison.kind in (added_value.NETWORK, added_value.BACKGROUND, added_value.COVARIATES)
 
 
-def _intervals(scores: Scores) -> str:
-    hits = round(scores.coverage * scores.count)
-    facts = tr(
-        "{hits} of {count} left-out reference stations fell within their 95% interval.", hits=hits, count=scores.count
+def headline(error: Estimate, quantity: str) -> str:
+    return tr(
+        "Expect an error of about {rmse} over the map, in the unit of {quantity}. It could be {low} to {high}.",
+        rmse=figure(error.value),
+        quantity=quantity,
+        low=figure(error.low),
+        high=figure(error.high),
     )
-    if special.bdtr(hits, scores.count, 0.95) < 0.025 and scores.coverage < 0.92:
+
+
+def intervals(hits: int, count: int, places: int) -> str:
+    """Of `count` held-out readings, at so many `places` that err apart."""
+    facts = tr(
+        "{hits:,} of {count:,} held-out official readings fell within their 95% interval.", hits=hits, count=count
+    )
+    if special.bdtr(hits, count, 0.95) < 0.025 and hits < 0.92 * count:
         return tr(
             "The intervals are too narrow: {facts} Expect larger errors than the uncertainty map shows.", facts=facts
         )
-    if scores.count < _FEW:
-        return tr("There are too few stations to tell whether the intervals hold: {facts}", facts=facts)
-    if special.bdtrc(hits - 1, scores.count, 0.95) < 0.025 and scores.coverage > 0.98:
+    if places < _FEW:
+        return tr("There are too few separate places to tell whether the intervals hold: {facts}", facts=facts)
+    if special.bdtrc(hits - 1, count, 0.95) < 0.025 and hits > 0.98 * count:
         return tr("The intervals are on the safe side: {facts}", facts=facts)
     return tr("The intervals hold: {facts}", facts=facts)
 
 
-def _added_value(added: AddedValue, alone: float) -> str:
-    if added.change.high < 0:
-        sentence = tr("Adding {who} helped: the error went from {before} to {after}.")
-    elif added.change.low > 0:
-        sentence = tr("Adding {who} did harm: the error went from {before} to {after}. Consider leaving it out.")
+def _compared(comparison: Comparison, ours: float) -> str:
+    if is_input(comparison):
+        sentence = {
+            1: tr("Adding {what} helped: the error went from {theirs} to {ours}."),
+            0: tr("Adding {what} made no clear difference: {theirs} without and {ours} with, which could be chance."),
+            -1: tr("Adding {what} did harm: the error went from {theirs} to {ours}. Consider leaving it out."),
+        }
     else:
-        sentence = tr(
-            "Adding {who} made no clear difference: the error went from {before} to {after}, which could be chance."
-        )
-    return sentence.format(who=party_names(added.parties), before=figure(alone), after=figure(added.rmse))
+        sentence = {
+            1: tr("This map is better than {what}, whose error is {theirs}."),
+            0: tr("This map is not clearly better than {what}, whose error is {theirs}."),
+            -1: tr("This map is worse than {what}, whose error is {theirs}."),
+        }
+    return sentence[comparison.outcome].format(
+        what=subject(comparison), theirs=figure(comparison.rmse.value), ours=figure(ours)
+    )
 
 
-def verdict(model: Model, validation: Validation, quantity: str) -> list[str]:
-    if not validation.scores:
-        return [tr("With one reference station nothing can be checked. Add more before you trust this map.")]
-    scores, gaps = validation.scores["leave-one-out"], validation.scores["spatial blocks"]
-    sentences = [
-        tr(
-            "Expect an error of about {rmse} in the unit of {quantity}, and about {gaps} in large gaps between the "
-            "stations.",
-            rmse=figure(scores.rmse),
-            quantity=quantity,
-            gaps=figure(gaps.rmse),
-        ),
-        _intervals(scores),
-    ]
-    if (error := background_error(model)) is not None:
+def verdict(check: MapError | None, comparisons: Sequence[Comparison], quantity: str) -> list[str]:
+    if check is None:
+        return [
+            tr("With official readings at one place only, nothing can be checked. Add more before you trust this map.")
+        ]
+    sentences = [headline(check.rmse, quantity)]
+    if check.held_out.bridge > _FAR:
         sentences.append(
-            tr(
-                "The background alone is off by {before}; corrected, by {after}.",
-                before=figure(error),
-                after=figure(scores.rmse),
-            )
+            tr("Much of the map is harder to predict than any station, so that leans on the model's own estimate.")
         )
-    if not validation.added_values and not model.spec.reference.all():
-        sentences.append(tr("The reference stations are too few to tell whether the other networks helped."))
-    return sentences + [_added_value(added, validation.added_values[0].rmse) for added in validation.added_values[1:]]
+    sentences.append(intervals(int(check.hits.sum()), len(check.hits), check.folds.groups.max() + 1))
+    return sentences + [_compared(comparison, check.rmse.value) for comparison in comparisons]

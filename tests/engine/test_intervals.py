@@ -6,9 +6,10 @@ Each test turns errors into z-scores by the interval's own width. Their root mea
 import numpy as np
 import pytest
 
-from helpers import NETWORKS, points, rough_field
+from helpers import NETWORKS, points, rmse, rough_field
 from kriging_le.engine import Settings, Sites, Stations, fit, predict_area, station_table, summarise
-from kriging_le.engine.assessment.validation import validate
+from kriging_le.engine.assessment.added_value import comparisons
+from kriging_le.engine.assessment.map_error import map_error
 from kriging_le.engine.uses.series.learning import fit_step, learn_series
 from kriging_le.engine.uses.series.steps import split_steps
 
@@ -83,15 +84,16 @@ def test_an_areas_interval(worlds):
     assert_honest([(truth - area.mean) / area.sd for area, truth in areas], 0.85)
 
 
-def test_the_interval_of_what_a_network_adds(worlds):
-    """The truth is the change of error at the further sites, over all worlds."""
-    changes, intervals = [], []
+def test_the_intervals_of_the_maps_error_and_of_what_an_input_adds(worlds):
+    errors, changes = [], []
     for model, _, sites, truth in worlds[:20]:
-        alone = fit(model.stations.take(slice(40)), ROUND)
-        both, single = (np.sqrt(np.mean((m.predict(sites).mean - truth[140:]) ** 2)) for m in (model, alone))
-        changes.append(both - single)
-        intervals.append(validate(model).added_values[1].change)
-    assert_honest([z_score(interval, np.mean(changes)) for interval in intervals], 0.8, (0.5, 1.6))
+        check, alone = map_error(model, sites), fit(model.stations.take(slice(40)), ROUND)
+        both, single = (rmse(own.predict(sites).mean, truth[140:]) for own in (model, alone))
+        errors.append(z_score(check.rmse, both))
+        changes.append(z_score(comparisons(model, check)[0].rmse, single / both * check.rmse.value))
+    # The true errors are from only 60 sites, and so vary too.
+    assert_honest(errors, 0.8, (0.6, 1.7))
+    assert_honest(changes, 0.75, (0.6, 1.7))
 
 
 @pytest.mark.parametrize("objective", ["error", "error_and_calibration"])

@@ -1,13 +1,15 @@
-"""Area means, simulation and validation, against the textbook's dense posterior."""
+"""Area means, simulation and held-out stations, against the textbook's dense posterior."""
 
 import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
 from scipy.stats import norm
 
-from helpers import points, textbook, two_networks
-from kriging_le.engine import Settings, Simulation, Sites, fit, predict_area, station_table
-from kriging_le.engine.assessment.validation import validate
+from helpers import points, rough_field, textbook, two_networks
+from kriging_le.engine import Settings, Simulation, Sites, Stations, fit, predict_area
+from kriging_le.engine.assessment import holdout
+from kriging_le.engine.assessment.map_error import map_error
+from kriging_le.engine.assessment.validation import fitted_variogram, validate
 from kriging_le.engine.base.settings import CHOICES
 
 FIXED = {"sill": 3.0, "range": 2e4, "nugget": 0.05, "noise:crowd": 0.6}
@@ -58,29 +60,35 @@ def test_realisations_match_the_prediction_for_every_kind_of_model(settings):
     assert fields.mean(axis=0).std() == pytest.approx(area.sd[0], rel=0.15)
 
 
-def test_cross_validation_matches_refitting_without_the_fold():
+@pytest.mark.parametrize("dense", [True, False])
+def test_held_out_predictions_match_refitting_without_the_fold(dense, monkeypatch):
+    monkeypatch.setattr(holdout, "_MOST_DENSE", 1000 if dense else 0)
     stations = two_networks(20, 40)
     model = fit(stations, PLAIN)
-    validation, official = validate(model), model.spec.order[model.spec.reference[model.spec.order]]
-    means, sds = np.empty((2, 20))
-    for fold in (official[start::5] for start in range(5)):
-        mean, covariance = dense_posterior(stations.take(~np.isin(np.arange(60), fold)), stations.sites.positions[fold])
-        means[fold], sds[fold] = mean, np.sqrt(covariance.diagonal())
-    errors = stations.values[:20] - means
-    z, scores = errors / sds, validation.scores["5-fold"]
-    crps = sds * (z * (2 * norm.cdf(z) - 1) + 2 * norm.pdf(z) - np.pi**-0.5)
-    assert (scores.rmse, scores.mae, scores.crps) == pytest.approx(
-        (np.sqrt(np.mean(errors**2)), np.abs(errors).mean(), crps.mean()), rel=2e-3
-    )
-    np.testing.assert_allclose(validation.z, station_table(model).z[official], atol=1e-5)
+    check, positions = map_error(model), stations.sites.positions
+    found = []
+    for judge, radius in zip(check.folds.judges, check.folds.radii):
+        rest = stations.take(np.linalg.norm(positions - positions[judge], axis=1) > radius)
+        mean, covariance = dense_posterior(rest, positions[[judge]])
+        found.append([mean[0], covariance[0, 0] ** 0.5])
+    (means, sds), held = np.transpose(found), check.held_out.judges
+    # Without the dense algebra, the constant and the bias stay those of all stations.
+    np.testing.assert_allclose([held.mean, held.sd], [means, sds], atol=1e-4 if dense else 0.2)
+    z = (check.measured - held.mean) / held.sd
+    crps = held.sd * (z * (2 * norm.cdf(z) - 1) + 2 * norm.pdf(z) - np.pi**-0.5)
+    assert check.crps == pytest.approx(crps.mean(), rel=5e-3)
 
-    fold = official[::3]
-    mean, covariance = dense_posterior(stations.take(~np.isin(np.arange(60), fold)), stations.sites.positions[fold])
+    fold = model.spec.order[model.spec.reference[model.spec.order]][::3]
+    mean, covariance = dense_posterior(stations.take(~np.isin(np.arange(60), fold)), positions[fold])
     errors = stations.values[fold] - mean
-    assert validation.joint.distance == pytest.approx(errors @ np.linalg.solve(covariance, errors), rel=1e-4)
-    assert validation.scores["spatial blocks"].rmse > scores.rmse
+    assert validate(model, check).joint.distance == pytest.approx(
+        errors @ np.linalg.solve(covariance, errors), rel=1e-4
+    )
 
 
-def test_a_useful_network_is_told_from_a_useless_one():
-    useful, useless = (validate(fit(two_networks(15, 150, noise=noise))).added_values[1].change for noise in (0.1, 30))
-    assert useful.high < 0 and useless.low < 0 < useless.high
+def test_the_fitted_variogram_is_the_kernels_curve_from_zero_through_its_points():
+    stations = Stations(Sites(points(500)), rough_field(points(500), length=5e3))
+    found = fitted_variogram(fit(stations, Settings("exponential", fixed={"sill": 4.0, "range": 5e3, "nugget": 0.01})))
+    np.testing.assert_allclose(found.curve, 4.01 - 4 * np.exp(-found.curve_distance / 5e3), atol=1e-9)
+    assert found.curve_distance[0] == 0
+    np.testing.assert_allclose(found.empirical, np.interp(found.distance, found.curve_distance, found.curve), rtol=0.25)

@@ -71,8 +71,9 @@ class Objective:
             )
         self.model, self.sites, self.weights = model, area.take(counts), weights[counts] / weights[counts].sum()
         targets, self.views, moments = model.spec.targets(self.sites), [], []
-        mean = model.kriged(targets)[0]
-        roots = np.sqrt(self.weights * model.local_factor(targets.coordinates, mean))
+        mean, variance = model.kriged(targets)
+        factor = model.local_factor(targets.coordinates, mean, variance)
+        roots = np.sqrt(self.weights * factor)
         for predictor, weight in zip(model.predictors, model.weights):
             progress(0.0)
             patch = predictor.joint(targets, MOST_STATIONS)
@@ -81,7 +82,7 @@ class Objective:
             share = weight * model.fitted.variance_factor
             self.views.append(View(patch, share, targets, patch.posterior.at(targets), roots))
             moments.append(patch.posterior.moments(targets))
-        self.variance = float(self.weights @ model.localised(targets, mean, model.mix(moments)[1])[1])
+        self.variance = float(self.weights @ model.localised(targets, mean, model.mix(moments)[1], factor)[1])
 
     def readings(self, view: View, sites: Sites, network: Array) -> Readings:
         """A new station has its network's typical bias proxies and noise."""
@@ -131,7 +132,12 @@ class Outlook:
                 posterior, spec.axes.ground, targets, part(progress, index / count, (index + 1) / count)
             )
             moments.append((targets.offset + own[0], own[1]))
-        mean[known], variance[known] = self._model.localised(targets, *self._model.mix(moments))
+        model = self._model
+        # The dispersion stays as it is now, which is what the design assumed.
+        factor = (
+            model.local_factor(targets.coordinates, *model.kriged(targets)) if model.fitted.dispersion.varies else None
+        )
+        mean[known], variance[known] = model.localised(targets, *model.mix(moments), factor)
         return self._model.distribution(mean, variance)
 
 

@@ -74,10 +74,16 @@ class Checkpoints:
         with np.load(self._path(index)) as stored:
             return str(stored["problem"]), stored["warnings"].tolist()
 
+    def verdict(self, index: int) -> tuple[Array, Array]:
+        """A mapped step's scores and suspects."""
+        with np.load(self._path(index)) as stored:
+            return stored["scores"], stored["suspects"]
+
     def load(self, index: int) -> StepMap:
         with self._path(index).open("rb") as file, np.load(file) as stored:
-            arrays = [stored.get(name) for name in ("mean", "sd", "errors")]
-            return StepMap(arrays[0], arrays[1], arrays[2], str(stored["problem"]), stored["warnings"].tolist())
+            problem, warnings = str(stored["problem"]), stored["warnings"].tolist()
+            arrays = {name: stored[name] for name in stored.files if name not in ("problem", "warnings")}
+            return StepMap(problem=problem, warnings=warnings, **arrays)
 
     def remove(self) -> None:
         """Only our own files, in case the folder holds others."""

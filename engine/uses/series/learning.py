@@ -9,13 +9,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...assessment.stations import station_table
-from ...base.data import Array
+from ...base.data import Array, Stations
 from ...base.errors import InputError
 from ...base.progress import Progress, part, silent
 from ...base.repeats import group_mean
 from ...base.robust import robust_spread
 from ...base.settings import Settings
-from ...equations.checks import check_count, usable_stations
+from ...equations.checks import check_count, refuse_beyond_bounds, usable_stations
 from ...equations.specification import Specification
 from ...equations.transforms import Transform
 from ...fitting.estimator import Estimator
@@ -108,12 +108,18 @@ def _common_transform(
     if settings.transform != "auto" or not sample or not all(map(is_scale_free, settings.named)):
         plain = replace(settings, transform="none") if settings.transform == "auto" else settings
         return choose_transform(steps[0].stations, plain, progress)
-    others = [index for index, network in enumerate(steps[0].stations.networks) if network.other_variable]
-    everyone = [step.stations for step in steps if not np.isin(step.stations.network, others).all()]
     sets = [step.stations for step in sample if _is_usable(step, settings)]
     return (
-        best_transform(sets, everyone, settings, progress) if sets else Transform(None, settings.lower, settings.upper)
+        best_transform(sets, _measuring(steps), settings, progress)
+        if sets
+        else Transform(None, settings.lower, settings.upper)
     )
+
+
+def _measuring(steps: Sequence[Step]) -> list[Stations]:
+    """The stations of each step in which some measure the mapped quantity."""
+    others = [index for index, network in enumerate(steps[0].stations.networks) if network.other_variable]
+    return [step.stations for step in steps if not np.isin(step.stations.network, others).all()]
 
 
 def _is_usable(step: Step, settings: Settings) -> bool:
@@ -131,6 +137,7 @@ def learn_series(
     """Pool the correlation over a sample of steps, then learn the cheaper stations' own errors from a larger one."""
     if settings.objective != "likelihood" or (settings.transform == "boxcox" and not transform):
         raise InputError("A series is fitted by likelihood, and not under Box-Cox. Change those settings.")
+    refuse_beyond_bounds(_measuring(steps), settings)
     lively = [step for step in steps if len(step.stations) >= 5 and np.ptp(step.stations.values) > 0]
     spreads = np.array([robust_spread(step.stations.values) for step in lively])
     # Steps with next to no variation, such as dry days, show the gauges' resolution rather than the field.

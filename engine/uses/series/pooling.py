@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from ...solving.likelihood import Slope
 from ...solving.scores import truncated
 
 _CLEAR = 0.1  # in log likelihood per station
+_AXIS = 3.0  # in log evidence; an axis that is wrong for a step fades there by its range
 
 
 class _Sum:
@@ -26,7 +28,7 @@ class _Sum:
     def __init__(self, estimators: list[Estimator], scales: list[float], structure: Structure, values: Values) -> None:
         self.parts = []
         for estimator, scale in zip(estimators, scales):
-            kernel = estimator.kernel(Pooled(structure, {}).structure_for(estimator.spec))
+            kernel = estimator.kernel(structure.within(estimator.spec.axes))
             search = estimator.priors.search(kernel)
             own = {**search.values(search.vector({})), **scaled(values, scale), **search.fixed}
             self.parts.append((estimator.likelihood(kernel, own), kernel, own))
@@ -72,11 +74,16 @@ def pool(estimators: list[Estimator], progress: Progress) -> Pooled:
         if tried.evidence <= best.evidence + (margin if structure is first else 0):
             break
         structure, best = replace(first, family=family), tried
+    variants: list[tuple[dict[str, Any], dict[str, float]]] = []
     if is_anisotropic(lead.spec) is None:
+        variants.append(({"anisotropic": True}, {"ratio": 0.9, "angle": 30.0}))
+    if settings.kernel == "auto" and not first.covariate and not {"sill", "range"} & settings.fixed.keys():
+        variants += [({"covariate": name}, {}) for name in lead.spec.formula.covariate_axes[:1]]
+        variants += [({"background_axis": True}, {})] if "background" in lead.spec.axes.columns else []
+    for change, start in variants:
         progress(0.8)
-        start = {**best.values, "ratio": 0.9, "angle": 30.0}
-        tried = fit(replace(structure, anisotropic=True), start, 1.0, best.cost - margin / 4)
-        if tried.evidence > best.evidence + margin / 4:
-            structure, best = replace(structure, anisotropic=True), tried
+        tried = fit(replace(structure, **change), {**best.values, **start}, 1.0, best.cost)
+        if tried.evidence > best.evidence + (margin / 4 if "anisotropic" in change else _AXIS):
+            structure, best = replace(structure, **change), tried
     unit = float(np.median([scale / estimator.priors.scale for scale, estimator in zip(scales, estimators)]))
     return Pooled(structure, scaled(best.values, unit))

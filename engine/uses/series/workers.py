@@ -12,12 +12,12 @@ from typing import Any, Callable
 
 import numpy as np
 
-from ...assessment.summary import summarise
 from ...base.data import Array, Sites
 from ...base.errors import InputError
 from ...base.progress import Progress, silent
 from .learning import Series, fit_step, station_errors
 from .steps import Step
+from .verdict import judge_step
 
 _CONNECT_SECONDS = 10
 
@@ -29,6 +29,8 @@ class StepMap:
     errors: Array = None  # of `station_errors`
     problem: str = ""  # why there is no map
     warnings: Sequence[str] = ()
+    scores: Array = None  # see `verdict`
+    suspects: Array = None  # a row of text each: station, network, reason
 
 
 def map_step(
@@ -37,9 +39,10 @@ def map_step(
     """The whole of one step's work, the same wherever it runs."""
     try:
         model = fit_step(step, series, progress)
-        prediction = model.predict(replace(sites, background=background), progress)
+        cells = replace(sites, background=background)
+        prediction = model.predict(cells, progress)
         mean, sd = prediction.mean.astype(np.float32), prediction.sd.astype(np.float32)
-        return StepMap(mean, sd, station_errors(step, model, series), warnings=summarise(model).warnings)
+        return StepMap(mean, sd, station_errors(step, model, series), "", *judge_step(model, cells, progress))
     except InputError as error:
         return StepMap(problem=str(error))
 

@@ -20,7 +20,7 @@ from ...text import tr
 from ..crs import Crs, Projector
 from ..rasters.surroundings import Surroundings
 from ..tables.ledger import Ledger
-from ..tables.row_checks import leave_out_unplaced, read_times, read_values
+from ..tables.row_checks import averaged_times, leave_out_unplaced, read_times, read_values
 from .columns import StationColumns, StationLayer, read_errors, read_networks, read_proxies
 
 
@@ -67,6 +67,8 @@ class StationReader:
         self.positions = self._locate(self.crs)
         self._leave_out(np.isnan(self.positions[:, 0]), tr("with a position that cannot be transformed"))
         self._check_not_empty()
+        if not columns.time:
+            self.warnings += [text for pair in zip(self._tables, self.ledgers) for text in averaged_times(*pair)]
 
     @property
     def kept(self) -> Array:

@@ -26,6 +26,7 @@ _LONGITUDE = {
 _LATITUDE = {"lat", "latitude", "latitud", "breite", "breitengrad", "geobreite", "breedtegraad"}
 _EASTING = {"x", "xcoord", "easting", "east", "rechtswert"}
 _NORTHING = {"y", "ycoord", "northing", "north", "hochwert"}
+_TIMES = {"time", "date", "datetime", "timestamp", "datum", "tijd", "zeit", "fecha", "hour", "day", "month", "year"}
 _LABELS = ("station", "station id", "stationid", "station name", "name", "site", "site id", "sensor", "sensor id", "id")
 
 
@@ -80,3 +81,9 @@ def label_field(names: Sequence[str]) -> str | None:
     """The field that most likely names the stations."""
     by_words = {" ".join(_words(name)): name for name in reversed(names) if list(names).count(name) == 1}
     return next((by_words[label] for label in _LABELS if label in by_words), None)
+
+
+def time_field(names: Sequence[str]) -> str | None:
+    """The field that most likely holds the readings' times."""
+    found = [index for index in _matches(names, _TIMES) if list(names).count(names[index]) == 1]
+    return names[found[0]] if found else None

@@ -102,9 +102,12 @@ def _rows(text: str, separator: str, where: str) -> Iterator[Row]:
 
 
 def read_delimited(
-    path: Path, where: str, warnings: list[str], header_only: bool = False
+    path: Path, where: str, warnings: list[str], header_only: bool = False, count_records: bool = False
 ) -> tuple[list[str], Iterator[Row]] | None:
-    """The column names and the rows, or None if no row names the coordinates."""
+    """The column names and the rows, or None if no row names the coordinates.
+
+    Rows are numbered by their line, or with `count_records` as GDAL numbers features.
+    """
     try:
         with path.open("rb") as file:
             text, guessed = decode(file.read(_SNIFF_BYTES if header_only else -1))
@@ -130,4 +133,7 @@ def read_delimited(
             best = len(found[0]), separator
     if problem and (best is None or best[1] == " "):
         raise problem
-    return split_header(_rows(text, best[1], where), where) if best else None
+    if best is None:
+        return None
+    rows = _rows(text, best[1], where)
+    return split_header(enumerate(cells for _, cells in rows if cells) if count_records else rows, where)

@@ -9,8 +9,10 @@ import numpy as np
 
 from ....engine.base.data import Array
 from ....engine.base.errors import InputError
+from ....engine.base.repeats import group_rows, position_keys
 from ...text import tr
 from ..crs import name_of
+from .columns import time_field
 from .ledger import Ledger
 from .table import Table
 
@@ -73,3 +75,23 @@ def read_times(
     if len(np.unique(np.concatenate([times.zoned[ledger.kept] for times, ledger in zip(read, ledgers)]))) > 1:
         warn(tr("Only some times have a time zone. The others were taken as UTC."))
     return np.concatenate([times.seconds for times in read])
+
+
+def averaged_times(table: Table, ledger: Ledger) -> list[str]:
+    """A warning if rows at one position differ in what looks like their time, and are about to be averaged."""
+    name = time_field(table.fields.names())
+    if name is None or not table.has(name):
+        return []
+    rows = np.flatnonzero(ledger.kept)
+    groups, first = group_rows(*position_keys(table.positions[rows], table.crs.isGeographic()))
+    if not (table.columns[name][rows] != table.columns[name][rows[first]][groups]).any():
+        return []
+    text = tr(
+        "{where} has {rows:,} rows at {places:,} positions, which differ in '{name}'. They are averaged into one map. "
+        "For a map of each time use 'Make a map for each time step' (krigeseries), or filter the layer to one time.",
+        where=table.where,
+        rows=len(rows),
+        places=len(first),
+        name=name,
+    )
+    return [text]

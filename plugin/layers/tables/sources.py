@@ -27,7 +27,7 @@ from ..chunks import joined, objects, pieces
 from ..crs import Crs, wgs84
 from ..fields import make_fields
 from . import delimited
-from .columns import find_coordinates, find_field, label_field
+from .columns import find_coordinates, find_field, label_field, time_field
 from .numbers import decimal_marks, parse_numbers, without_sentinels
 from .table import Table
 
@@ -62,6 +62,8 @@ class Source:
         self.warnings: list[str] = []  # from reading
         self.path: Path | None
         self._features: Any
+        # A text file's features are numbered by their line, but by GDAL from the first row after the header.
+        self._counts_records = not isinstance(origin, Path) and origin.providerType() == "ogr"
         self._request, self._default_crs = request or QgsFeatureRequest(), default_crs or Crs()
         if isinstance(origin, Path):
             self.name, self.path, self._text_file = origin.stem, origin, True
@@ -175,6 +177,7 @@ class Source:
                 originals.append(objects([(tuple(c[:width]), c[-1] if self.is_spatial else b"") for _, c in piece]))
         named = {name: joined(columns[place]) for name, place in places.items()}
         table = Table(self.where, fields, lambda _: progress(1.0), joined(numbers, int), named, joined(originals))
+        table.numbered = tr("feature") if self._features is not None else tr("line")
         return table, [joined(columns[place]) for place in axes]
 
     def _check_count(self, count: int, most: int) -> None:
@@ -190,7 +193,7 @@ class Source:
     def _places(self, names: list[str], required: Sequence[str], optional: Sequence[str]) -> dict[str, int]:
         """The index of each wanted column, under the name by which it was asked for."""
         places = {}
-        for wanted in filter(None, [*required, *optional, label_field(names)]):
+        for wanted in filter(None, [*required, *optional, label_field(names), time_field(names)]):
             found = find_field(names, wanted, self.where)
             if found is not None:
                 places[wanted] = names.index(found)
@@ -207,7 +210,7 @@ class Source:
 
     def _plain_rows(self, progress: Progress, header_only: bool = False) -> tuple[list[str], Iterator[delimited.Row]]:
         found = (
-            delimited.read_delimited(self.path, self.where, self.warnings, header_only)
+            delimited.read_delimited(self.path, self.where, self.warnings, header_only, self._counts_records)
             if self._text_file and self.path
             else None
         )

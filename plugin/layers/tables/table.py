@@ -35,6 +35,7 @@ class Table:
     originals: Array  # if they were asked for, each row's attributes and its geometry as WKB
     positions: Array = None  # NaN where there is none
     crs: Crs = field(default_factory=Crs)
+    numbered: str = ""  # what `row_numbers` count: features, or the lines of a file that QGIS cannot open
     marks: set[str] = field(default_factory=set)  # the decimal marks of the coordinates
 
     def __len__(self) -> int:
@@ -59,6 +60,6 @@ class Table:
     @cached_property
     def labels(self) -> Array:
         """What to call each row: its station's name if a field seems to hold one, or else its number."""
-        name, row = label_field(self.fields.names()), tr("row")
+        name, row = label_field(self.fields.names()), self.numbered
         names = self.texts(name) if name in self.columns else np.full(len(self), "", dtype=object)
         return mapped(lambda pair: pair[0] or f"{row} {pair[1]}", zip(names, self.row_numbers), self.progress)

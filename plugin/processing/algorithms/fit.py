@@ -45,12 +45,14 @@ class Fit(Algorithm):
         reader = job.read_layers(run.phase(tr("Reading the stations"), 0, 0.07))
         stations, surroundings = job.gather(run, reader, run.phase(tr("Reading the rasters"), 0.07, 0.1))
         model = job.fit(run, stations, run.phase(tr("Fitting the model"), 0.1, fitted))
-        summary = announce(run, model, job, reader, surroundings)
+        found = announce(
+            run, model, job, reader, surroundings, None, run.phase(tr("Checking the model"), fitted, fitted)
+        )
         # The report shows the stations' extent, at their middle height and time.
         sites = stations.sites
         grid = GridRequest().resolve(None, sites.positions, reader.crs, job.projector) if run.wants("REPORT") else None
         middle = {axis: float(np.median(v)) for axis, v in sites.extras().items() if axis in ("height", "time")}
         surroundings = replace(surroundings, height=middle.get("height"), time=middle.get("time"))
         write_model_outputs(
-            run, model, summary, job, reader, surroundings, grid, run.phase(tr("Finishing"), fitted, 0.99)
+            run, model, found, job, reader, surroundings, grid, run.phase(tr("Finishing"), fitted, 0.99)
         )

@@ -62,8 +62,8 @@ class Krige(Algorithm):
         scale = 0.92 / (fitting + mapping + 2 * fitting * run.wants("REPORT"))
         fitted, mapped = 0.07 + scale * fitting, 0.07 + scale * (fitting + mapping)
         model = job.fit(run, stations, run.phase(tr("Fitting the model"), 0.07, fitted))
-        summary = announce(run, model, job, reader, surroundings)
+        found = announce(run, model, job, reader, surroundings, grid, run.phase(tr("Checking the map"), fitted, fitted))
         self._maps.write(run, model, surroundings, grid, run.phase(tr("Making the maps"), fitted, mapped))
         write_model_outputs(
-            run, model, summary, job, reader, surroundings, grid, run.phase(tr("Finishing"), mapped, 0.99)
+            run, model, found, job, reader, surroundings, grid, run.phase(tr("Finishing"), mapped, 0.99)
         )

@@ -25,29 +25,17 @@ from ...layers.rasters.grid import Grid
 from ...layers.rasters.step_background import StepBackground
 from ...layers.stations.reader import StationReader
 from ...layers.tables.dates import format_time
+from ...report import charts
 from ...text import tr
 from .. import fit_parameters, maps, parameters as p
 from ..base import Algorithm
 from ..fit_job import FitJob
 from ..inputs import Inputs
+from ..model_outputs import provenance
 from ..run import Run
+from ..series_outputs import report_steps, write_verdict
 
 _MOST_CELLS = 25_000_000  # every step's grid is held whole
-_MOST_WARNINGS = 50
-
-
-def _by_warning(steps: list[Step], warnings: list[list[str]]) -> list[str]:
-    """Each of the steps' warnings once, with the times to which it applies."""
-    times: dict[str, list[str]] = {}
-    for step, own in zip(steps, warnings):
-        for text in own:
-            times.setdefault(text, []).append(format_time(step.start))
-    return [
-        tr("At {time}: {text}", time=when[0], text=text)
-        if len(when) == 1
-        else tr("In {count:,} steps, first at {time}: {text}", count=len(when), time=when[0], text=text)
-        for text, when in times.items()
-    ]
 
 
 class KrigeSeries(Algorithm):
@@ -124,6 +112,8 @@ class KrigeSeries(Algorithm):
                 tr("Station errors"),
                 tr("Each station's own bias, noise and weight, averaged over its steps."),
             ),
+            fit_parameters.report(),
+            *fit_parameters.errors(),
             QgsProcessingOutputNumber("MAPPED_STEPS", tr("Number of steps mapped")),
             QgsProcessingOutputNumber("SKIPPED_STEPS", tr("Number of steps skipped")),
         ]
@@ -134,6 +124,7 @@ class KrigeSeries(Algorithm):
             maps.read_grid(given),
             given.text("SCHEDULER"),
         )
+        charts.prepare(given.given("REPORT"))
         self._periods = given.choice("PERIOD"), given.choice("STATISTIC"), given.number("COMPLETENESS")
         self._start, self._end = given.time("START"), given.time("END")
         if self._end is not None and self._end % 86400 == 0 and ":" not in given.text("END"):
@@ -159,19 +150,27 @@ class KrigeSeries(Algorithm):
                 for step in steps
             ]
         series = learn_series(steps, settings, run.phase(tr("Learning from all steps"), 0.07, 0.2), transform)
-        run.say(tr("Transform: {transform}.", transform=describe_transform(series.transform, settings)))
+        described = tr(
+            "Kernel: {kernel}. Transform: {transform}.",
+            kernel=series.pooled.structure.describe() if series.pooled else "–",
+            transform=describe_transform(series.transform, settings),
+        )
+        run.say(described)
 
         first_file = next(iter(run.results.values()), None)
         if first_file is None:
-            raise InputError(tr("A series needs a raster or NetCDF output. Ask for one."))
+            raise InputError(tr("A series needs an output that is a file. Ask for one."))
         store = Checkpoints(
             Path(f"{first_file}.steps"), version(), steps, settings, sites, background.stamp() if background else ""
         )
         self._map_steps(run, steps, series, sites, background, store, run.phase(tr("Mapping the steps"), 0.2, 0.9))
-        mapped = self._report_steps(run, steps, store)
+        mapped = report_steps(run, steps, store)
         errors = self._write(run, mapped, steps, store, grid, cells, run.phase(tr("Writing"), 0.9, 0.99))
         if run.wants("STATIONS"):
             self._write_stations(run, readings, reader, errors)
+        write_verdict(
+            run, {index: steps[index] for index in mapped}, store, described, provenance(run, job, reader, surroundings)
+        )
         run.on_success(store.remove)
 
     def _map_steps(
@@ -203,32 +202,6 @@ class KrigeSeries(Algorithm):
             for done, (index, result) in enumerate(zip(pending, crew.run(jobs(), check)), 1):
                 store.save(index, result)
                 progress(done / len(pending))
-
-    def _report_steps(self, run: Run, steps: list[Step], store: Checkpoints) -> list[int]:
-        messages = [store.messages(index) for index in range(len(steps))]
-        problems = {index: problem for index, (problem, _) in enumerate(messages) if problem}
-        skipped = [
-            tr("The step {time} was skipped. {cause}", time=format_time(steps[i].start), cause=cause)
-            for i, cause in problems.items()
-        ]
-        if len(problems) == len(steps):
-            store.remove()
-            raise InputError(tr("No step can be mapped.") + " " + skipped[0])
-        for index, text in enumerate(skipped + _by_warning(steps, [warnings for _, warnings in messages])):
-            (run.warn if index < _MOST_WARNINGS else run.say)(text)
-        if incomplete := sum(step.incomplete for index, step in enumerate(steps) if index not in problems):
-            run.warn(
-                tr("{count:,} times a station was left out of a period, for lack of readings in it.", count=incomplete)
-            )
-        if unplaced := sum(step.unplaced for index, step in enumerate(steps) if index not in problems):
-            run.warn(
-                tr(
-                    "{count:,} times a station was left out of a step, as the background was unknown or too low there.",
-                    count=unplaced,
-                )
-            )
-        run.results.update(MAPPED_STEPS=len(steps) - len(problems), SKIPPED_STEPS=len(problems))
-        return [index for index in range(len(steps)) if index not in problems]
 
     def _write(
         self,

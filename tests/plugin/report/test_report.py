@@ -5,9 +5,10 @@ from html import unescape
 
 import numpy as np
 import pytest
+from qgis.core import QgsCoordinateReferenceSystem, QgsProcessingFeatureSourceDefinition, QgsProject, QgsVectorLayer
 
 from kriging_le.plugin.report.html import figure
-from qgis_helpers import POSITIONS, VALUES, layer, read_raster
+from qgis_helpers import GRID, HEADER, POSITIONS, ROWS, VALUES, cell_centres, field, layer, read_raster, read_vector
 
 
 def report(run, **parameters):
@@ -18,15 +19,103 @@ def report(run, **parameters):
 def test_the_report_opens_with_a_verdict_and_stands_alone(run, sample):
     page = report(run, **sample, KERNEL="matern32", CELL_SIZE=5000)
     verdict = re.search(r'</h1>\n<ul class="verdict">(.*?)</ul>', page)[1]
-    assert (
-        "Expect an error of about" in verdict
-        and "The intervals hold" in verdict
-        and "Adding the second party helped" in verdict
-    )
-    assert re.findall(r"<tr><td>([\d+]+)</td>", page) == ["1", "1+2", "1+3", "1+2+3"]
-    for words in ("spatial blocks", "5-fold", "not refitted per fold", "Mahalanobis", "flatness", "409 rows, 409 used"):
+    for words in (
+        "over the map",
+        "The intervals hold",
+        "Adding the covariates",
+        "better than ordinary kriging",
+        "inverse",
+    ):
+        assert words in verdict
+    for words in ("Second party", "not refitted per fold", "Mahalanobis", "flatness", "409 rows, 409 used", "(nugget)"):
         assert words in page
-    assert page.count('src="data:image/png') == page.count("src=") == 3 and "href" not in page
+    assert page.count('src="data:image/png') == page.count("src=") == 4 and "href" not in page
+    assert re.search('alt="(.*?)"', page)[1] == "Measured against predicted"
+
+
+def test_the_outputs_the_log_and_the_report_give_one_set_of_numbers(run):
+    crowd = layer(POSITIONS[::-1] * [1, 0] + POSITIONS * [0, 1], {"t": VALUES[::-1] * 0.1})
+    run.krige(run.table(), THIRD_PARTY=crowd, THIRD_PARTY_FIELD="t", **GRID, REPORT="r.html")
+    page, results = (run.folder / "r.html").read_text(), run.results
+    assert run.summary["map_rmse"] == results["MAP_RMSE"] and run.summary["rmse"] == results["RMSE"]
+    for text in (page, run.log, run.summary["verdict"][0]):
+        assert f"about {figure(results['MAP_RMSE'])} over the map" in text
+    assert f"the error is {figure(results['RMSE'])}." in page and "noise:" not in page
+
+
+def test_knmis_hours_get_the_error_of_one_hours_map_or_a_warning(run, data):
+    table = str(data / "knmi" / "official_hourly.csv")
+    given = {"field": "avg_temp", "KERNEL": "exponential", "ANISOTROPY": "isotropic", "CELL_SIZE": 0.2}
+    run.krige(table, **given)
+    assert "2,338 rows at 48 positions" in run.log and "krigeseries" in run.log
+    run.krige(table, **given, TIME_FIELD="one_hour_interval", TIME="2019-01-26 00:00")
+    assert "48 (2,338 readings) stations" in run.log and "krigeseries" not in run.log
+    # One hour's stations miss each other by 0.58, and the grid reaches far out to sea.
+    assert 0.55 < run.results["MAP_RMSE"] < 1.1 and run.results["RMSE"] < 0.35
+
+
+def test_dead_gauges_are_flagged_with_their_reason(run, data):
+    case = data / "cases" / "amsterdam-rain-2017-08-19"
+    crs = json.loads((case / "case.json").read_text())["crs"]
+    crowd = {"THIRD_PARTY": str(case / "third.csv"), "THIRD_PARTY_FIELD": "value", "STATION_CRS": crs}
+    run.krige(str(case / "first.csv"), "value", **crowd, STATIONS="s.gpkg", REPORT="r.html")
+    stations = read_vector(run.results["STATIONS"])
+    dead = stations["value"] == 0
+    assert dead.sum() == 5 and set(stations["flag"][dead]) == {"outlier"} and (stations["flag"] != "").sum() < 16
+    assert all("dead or blocked" in reason for reason in stations["reason"][dead])
+    assert (run.folder / "r.html").read_text().count("dead or blocked") == 5
+
+
+def test_a_threshold_without_its_output_is_mentioned(run):
+    run.krige(run.table(), **GRID, THRESHOLDS="7")
+    assert "Ask for 'Exceedance probability'" in run.log
+
+
+@pytest.mark.parametrize("provider_name", ["ogr", "delimitedtext"])
+def test_a_station_without_a_name_is_called_by_its_feature_id(run, provider_name):
+    rows = [[x, y, "broken" if row == 7 else value] for row, (_, x, y, value) in enumerate(ROWS)]
+    path = run.table([*rows[:3], [], *rows[3:]], ["lon", "lat", "temp"])
+    source = path if provider_name == "ogr" else f"file://{path}?type=csv&geomType=none"
+    table = QgsVectorLayer(source, "table", provider_name)
+    run.krige(table, **GRID)
+    number = next(feature.id() for feature in table.getFeatures() if feature["temp"] == "broken")
+    assert f"(feature {number})" in run.log
+
+
+@pytest.mark.parametrize("provider_name", ["ogr", "delimitedtext", "memory"])
+def test_the_reports_settings_reproduce_a_filter_and_a_selection(run, provider_name):
+    stations = {
+        "ogr": lambda: QgsVectorLayer(run.table()),
+        "delimitedtext": lambda: QgsVectorLayer(f"file://{run.table()}?xField=lon&yField=lat", "s", "delimitedtext"),
+        "memory": lambda: layer(POSITIONS, {"temp": VALUES, "station": [row[0] for row in ROWS]}),
+    }[provider_name]()
+    stations.setCrs(QgsCoordinateReferenceSystem("EPSG:4258"))
+    assert QgsProject.instance().addMapLayer(stations).setSubsetString("station <> 's3'")
+    stations.selectByIds([feature.id() for feature in stations.getFeatures()][:20])
+    chosen = QgsProcessingFeatureSourceDefinition(stations.id(), True)
+    page = report(run, FIRST_PARTY=chosen, FIRST_PARTY_FIELD="temp", **GRID)
+    settings = json.loads(unescape(re.search("<pre>(.*)</pre>", page, re.S)[1]))
+    stations.removeSelection()
+    if provider_name != "memory":
+        QgsProject.instance().clear()
+    again = read_raster(run("krige", **settings, MEAN="again.tif")["MEAN"])
+    assert "20 rows, 20 used" in run.log
+    np.testing.assert_array_equal(again, read_raster(run.folder / "mean.tif"))
+
+
+def test_a_series_gets_a_verdict_and_names_its_suspect_readings(run):
+    rows = [
+        [name, x, y, value * (1 + hour / 10) + 40 * (name == "s4" and hour == 2), f"2024-01-15 0{hour}:00"]
+        for hour in range(4)
+        for name, x, y, value in ROWS
+    ]
+    given = {"FIRST_PARTY_FIELD": "temp", "TIME_FIELD": "time", "STATION_FIELD": "station", **GRID}
+    results = run("krigeseries", FIRST_PARTY=run.table(rows, [*HEADER, "time"]), **given, MEAN="m.tif", REPORT="r.html")
+    page, maps = (run.folder / "r.html").read_text(), read_raster(results["MEAN"])[[0, 1, 3]].reshape(3, -1)
+    true = np.sqrt(np.mean((maps - np.outer([1, 1.1, 1.3], field(cell_centres(results["MEAN"])))) ** 2))
+    assert 0.6 < results["MAP_RMSE"] / true < 1.7 and results["RMSE"] > 0
+    assert f"about {figure(results['MAP_RMSE'])} over the map" in page and page.count("<tr><td>2024-01-15T") == 4
+    assert "<td>s4</td><td>First party</td><td>2024-01-15T02:00:00Z</td><td>reads" in page
 
 
 def test_the_reports_settings_reproduce_the_map(run):
@@ -60,7 +149,7 @@ def test_intervals_that_fail_are_called_so(run):
 def test_few_reference_stations_still_get_a_report(run, count):
     crowd = {"THIRD_PARTY": layer(POSITIONS[count:], {"t": VALUES[count:]}), "THIRD_PARTY_FIELD": "t"}
     page = report(run, FIRST_PARTY=layer(POSITIONS[:count], {"t": VALUES[:count]}), FIRST_PARTY_FIELD="t", **crowd)
-    assert ("nothing can be checked" if count == 1 else "too few") in page and "nan" not in re.sub(
+    assert ("nothing can be checked" if count == 1 else "too few separate") in page and "nan" not in re.sub(
         "<img.*?>", "", page
     ).split()
 
@@ -72,7 +161,7 @@ def test_a_crowd_alone_is_not_anchored(run):
 def test_without_matplotlib_the_tables_remain(run, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.figure", None)
     page = report(run, FIRST_PARTY=run.table(), FIRST_PARTY_FIELD="temp")
-    assert "<img" not in page and "install matplotlib" in page and "leave-one-out" in page
+    assert "<img" not in page and "install matplotlib" in page and "Did it help?" in page
 
 
 def test_figures_are_short_and_plain():

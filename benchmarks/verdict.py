@@ -1,0 +1,66 @@
+"""Whether the verdict is true of the map, and what it costs."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+import headless
+from common import seconds, table
+from layouts import CROWDS, GRID, LAYOUTS, official, true_error, with_crowd
+
+headless.import_plugin()
+from kriging_le.engine import Sites, fit  # noqa: E402
+from kriging_le.engine.assessment.added_value import NETWORK, comparisons  # noqa: E402
+from kriging_le.engine.assessment.map_error import map_error  # noqa: E402
+from kriging_le.engine.synthetic import Region, scattered  # noqa: E402
+
+SEEDS = range(20)
+
+
+def expected_error(layout: str) -> list[Any]:
+    found = []
+    for stations, truth in (official(layout, seed) for seed in SEEDS):
+        model: Any = fit(stations)
+        check: Any = map_error(model, GRID)
+        true = true_error(model, truth)
+        found.append([check.rmse.value / true, check.rmse.low < true < check.rmse.high])
+    ratios, held = np.array(found).T
+    return [layout, ratios.mean(), f"{ratios.min():.2f} to {ratios.max():.2f}", held.mean()]
+
+
+def helped(crowd: str) -> list[Any]:
+    found = []
+    for stations, truth in (with_crowd(crowd, seed) for seed in SEEDS):
+        model = fit(stations)
+        check: Any = map_error(model, GRID)
+        said = any(own.kind == NETWORK and own.outcome == 1 for own in comparisons(model, check))
+        found.append([true_error(model, truth) < 0.98 * true_error(fit(stations.take(slice(25))), truth), said])
+    gained, told = np.array(found).T
+    return [crowd, f"{told[~gained].sum()} of {(~gained).sum()}", f"{told[gained].sum()} of {gained.sum()}"]
+
+
+def cost() -> list[list[Any]]:
+    region = Region()
+
+    def sites(positions: Any) -> Sites:
+        return Sites(
+            positions, True, {"elevation": region.elevation(positions), "urban": region.urban_density(positions)}
+        )
+
+    stations, cells, made = region.stations(region.temperature), sites(scattered(120_000, 1)), []
+    stations = replace(stations, sites=sites(stations.sites.positions))
+    mapping = seconds(lambda: made.append(fit(stations)) or made[-1].predict(cells))  # type: ignore[func-returns-value]
+    checks: list[Any] = []
+    checking = seconds(lambda: checks.append(map_error(made[0], cells)))
+    comparing = seconds(lambda: comparisons(made[0], checks[0]))
+    return [["The error over the map", checking / mapping], ["With all comparisons", (checking + comparing) / mapping]]
+
+
+if __name__ == "__main__":
+    header = ["Layout", "Expected over true error", "Its range", "True error within the interval"]
+    table("The error over the map", header, map(expected_error, LAYOUTS))
+    table("Runs that say 'helped'", ["Crowd", "Where it gained under 2%", "Where it gained more"], map(helped, CROWDS))
+    table("The sample, on 120,000 cells", ["Verdict", "Time over that of the fit and the map"], cost())

@@ -1,0 +1,126 @@
+"""Predict the judges of some folds, and the map's cells in the same way."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ..base.data import Array
+from ..base.progress import Progress
+from ..covariance.axes import HORIZONTAL
+from ..equations.prediction import Prediction
+from ..equations.specification import Targets
+from ..model.model import Model
+from ..solving.posterior import Posterior
+from ..solving.predictor import Predictor
+from ..solving.solver_choice import nearness
+from .folds import Folds
+
+_MOST_DENSE = 1200  # stations, up to which drift and biases are estimated afresh in each fold
+_NEIGHBOURS, _REFERENCE_NEIGHBOURS = 80, 16  # that predict a place where there are more
+
+Moments = tuple[Array, Array]
+
+
+@dataclass(frozen=True, eq=False)
+class HeldOut:
+    judges: Prediction  # of their readings
+    # The variance that the model expects over the map, over that at the judges. It bridges what the folds could not
+    # match: a map that reaches far beyond the stations, say, or covariates unlike theirs.
+    bridge: float
+
+
+def exact_posterior(predictor: Predictor, rows: Array) -> Posterior:
+    """Of these stations alone, with a hint of a prior, which keeps it defined when a whole network is held out."""
+    system, values = predictor.system.take(rows), predictor.values
+    vague = 1e4 * np.sqrt(np.median(predictor.kernel.variance(values, system.coordinates) + system.independent(values)))
+    spreads = tuple(vague if spread == np.inf else spread for spread in system.spreads)
+    return Posterior(replace(system, spreads=spreads), predictor.kernel, values)
+
+
+def _dense(
+    predictor: Predictor, heard: Array, folds: Folds, cells: Targets, progress: Progress
+) -> tuple[Moments, Moments]:
+    posterior, system, values = exact_posterior(predictor, heard), predictor.system, predictor.values
+    projection, ground = posterior.projection(), posterior.system.coordinates[:, :HORIZONTAL]
+    found, rows = np.empty((2, len(folds.judges))), np.searchsorted(heard, folds.judges).tolist()
+    for index, (row, radius) in enumerate(zip(rows, folds.radii)):
+        progress(0.0)
+        fold = np.flatnonzero(np.linalg.norm(ground - ground[row], axis=1) <= radius)
+        found[:, index] = projection.one_held_out(row, fold[fold != row])
+    mean, variance = posterior.moments(cells)
+    field_variance = np.maximum(found[1] - system.noise_variance(values)[folds.judges], values["nugget"])
+    return (system.readings[folds.judges] - found[0], field_variance), (cells.offset + mean, variance)
+
+
+def _local(predictor: Predictor, heard: Array, targets: Targets, radii: Array, progress: Progress) -> Moments:
+    spec, system, values = predictor.spec, predictor.system, predictor.values
+    points, wanted = (nearness(spec, values, own) for own in (system.coordinates, targets.coordinates))
+    sources = [(heard, _NEIGHBOURS), (np.flatnonzero(spec.reference), _REFERENCE_NEIGHBOURS)]
+    trees = [cKDTree(points[rows], balanced_tree=False) for rows, _ in sources]
+    found = np.empty((2, len(targets)))
+    for index, radius in enumerate(radii):
+        progress(0.0)
+        chosen = []
+        for (rows, count), tree in zip(sources, trees):
+            asked, outside = count, rows[:0]
+            while len(outside) < count and asked < 4 * len(rows) + count:
+                near = rows[np.ravel(tree.query(wanted[index], min(2 * asked, len(rows)))[1])]
+                apart = system.coordinates[near, :HORIZONTAL] - targets.coordinates[index, :HORIZONTAL]
+                outside, asked = near[np.linalg.norm(apart, axis=1) > radius], 4 * asked
+            chosen.append(outside[:count])
+        posterior = Posterior(system.take(np.union1d(*chosen)), predictor.kernel, values, predictor.coefficients)
+        found[:, index] = np.ravel(posterior.moments(targets.take([index])))
+    return targets.offset + found[0], found[1]
+
+
+def kernel_moments(model: Model, folds: Folds, progress: Progress) -> list[tuple[Moments, Moments]]:
+    """For each kernel: the field's mean and variance at the judges, and at the cells."""
+    heard, spec, system = np.flatnonzero(~model.muted), model.spec, model.system
+    if len(heard) <= _MOST_DENSE:
+        return [_dense(own, heard, folds, spec.targets(folds.cells), progress) for own in model.predictors]
+    rows, cells = folds.judges, spec.targets(folds.cells.take(slice(len(folds.judges) // 2 + 50)))
+    judges = Targets(
+        model.stations.sites.positions[rows],
+        system.coordinates[rows],
+        system.design[rows, : system.drift_count],
+        system.offset[rows],
+    )
+    return [
+        (
+            _local(own, heard, judges, folds.radii, progress),
+            _local(own, heard, cells, np.full(len(cells), -1.0), progress),
+        )
+        for own in model.predictors
+    ]
+
+
+def combined(model: Model, folds: Folds, moments: list[tuple[Moments, Moments]]) -> HeldOut:
+    """The kernels' `moments` as the user would get them."""
+    (mean, variance), (cell_mean, cell_variance) = (model.mix(own) for own in zip(*moments))
+    variance = variance * model.local_factor(model.system.coordinates[folds.judges], mean, variance, skip=1)
+    cells = model.spec.targets(folds.cells.take(slice(len(cell_mean))))
+    over_map = model.distribution(
+        cell_mean, cell_variance * model.local_factor(cells.coordinates, cell_mean, cell_variance)
+    )
+    noise = model.system.noise_variance(model.fitted.members[0].values, sound=True)[folds.judges]
+    judges = model.distribution(mean, variance + noise)
+    promised = float(np.mean(judges.sd**2))
+    return HeldOut(judges, float(np.mean(over_map.sd**2)) / promised if promised > 0 else 1.0)
+
+
+def hold_out(model: Model, folds: Folds, moments: list[tuple[Moments, Moments]], progress: Progress) -> HeldOut:
+    """If the parameters were tuned to the left-out errors, each judge gets ones that were tuned without it."""
+    found = combined(model, folds, moments)
+    if not model.fitted.apart:
+        return found
+    mean, variance = np.empty((2, len(folds.judges)))
+    for other, unseen in model.tuned_apart():
+        if (own := unseen[folds.judges]).any():
+            some = Folds(folds.judges[own], folds.radii[own], folds.groups[own], folds.cells.take(slice(1)))
+            mean[own], variance[own] = other.mix([kernel_moments(other, some, progress)[0][0]])
+    noise = model.system.noise_variance(model.fitted.members[0].values, sound=True)[folds.judges]
+    # The variances were tuned too, so they get no say in lowering the figure.
+    return HeldOut(model.distribution(mean, variance + noise), max(found.bridge, 1.0))
