@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import configparser
 import importlib
+import sys
 from pathlib import Path
 
 from .text import tr
@@ -22,13 +23,24 @@ def version() -> str:
 def missing_requirement() -> str:
     """What the user must install before anything can run; empty if nothing."""
     try:
-        importlib.import_module("scipy.linalg")
-    except ImportError:
+        for module in ("scipy.linalg", "scipy.optimize", "scipy.spatial", "scipy.special", "scipy.ndimage"):
+            importlib.import_module(module)
+    except (ImportError, ValueError, AttributeError, RuntimeError) as error:  # as a clash with numpy shows itself
+        if isinstance(error, ModuleNotFoundError) and (error.name or "").split(".")[0] == "scipy":
+            return tr(
+                "Kriging-LE needs the Python package scipy, which this QGIS lacks. Install it, then restart QGIS.\n"
+                "Windows: add python3-scipy in the OSGeo4W setup.\n"
+                "Debian and Ubuntu: sudo apt install python3-scipy\n"
+                "Flatpak: flatpak run --command=pip3 org.qgis.qgis install --user scipy\n"
+                "macOS: run QGIS's own python3 with -m pip install --user scipy"
+            )
+        numpy = sys.modules.get("numpy")
         return tr(
-            "Kriging-LE needs the Python package scipy, which this QGIS lacks. Install it, then restart QGIS.\n"
-            "Windows: add python3-scipy in the OSGeo4W setup.\n"
-            "Debian and Ubuntu: sudo apt install python3-scipy\n"
-            "Flatpak: flatpak run --command=pip3 org.qgis.qgis install --user scipy\n"
-            "macOS: run QGIS's own python3 with -m pip install --user scipy"
+            "scipy is installed, but does not load with numpy {version} from {place}: {cause}\n"
+            "Most likely pip has put another numpy or scipy in front of QGIS's own. Remove it with QGIS's python3 -m "
+            "pip uninstall, or install a scipy that was built for this numpy. Then restart QGIS.",
+            version=getattr(numpy, "__version__", "?"),
+            place=Path(getattr(numpy, "__file__", None) or "?").parent,
+            cause=str(error).strip().split("\n")[0][:200],
         )
     return ""

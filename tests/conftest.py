@@ -6,8 +6,10 @@ import pytest
 from hypothesis import HealthCheck, settings
 from qgis.core import QgsMapLayer, QgsProcessingContext, QgsProject
 from qgis.PyQt import sip
+from qgis.PyQt.QtCore import QThreadPool
 
 import kriging_le
+from other_systems import SMALL_STACK, small_stacks, windows_rule  # noqa: F401
 from qgis_helpers import Runner
 
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
@@ -30,6 +32,9 @@ def data():
 
 @pytest.fixture(scope="session")
 def provider(qgis_app, qgis_processing):
+    manager = qgis_app.taskManager()
+    for pool in (QThreadPool.globalInstance(), *([manager.threadPool()] if hasattr(manager, "threadPool") else [])):
+        pool.setStackSize(SMALL_STACK)
     yield kriging_le.register_provider()
     # A layer that outlives QGIS crashes Python's exit, and Processing never frees the frames of a failed run.
     for item in gc.get_objects():

@@ -45,7 +45,7 @@ def _dense(
 ) -> tuple[Moments, Moments]:
     posterior, system, values = exact_posterior(predictor, heard), predictor.system, predictor.values
     projection, ground = posterior.projection(), posterior.system.coordinates[:, :HORIZONTAL]
-    found, rows = np.empty((2, len(folds.judges))), np.searchsorted(heard, folds.judges).tolist()
+    found, rows = np.empty((2, len(folds.judges))), np.atleast_1d(np.searchsorted(heard, folds.judges))
     for index, (row, radius) in enumerate(zip(rows, folds.radii)):
         progress(0.0)
         fold = np.flatnonzero(np.linalg.norm(ground - ground[row], axis=1) <= radius)

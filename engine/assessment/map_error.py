@@ -10,6 +10,7 @@ from scipy import special
 
 from ..base.data import Array, Sites
 from ..base.progress import Progress, silent
+from ..base.threads import on_large_stack
 from ..equations.prediction import Prediction
 from ..model.model import Model
 from .estimate import Estimate
@@ -62,6 +63,7 @@ def around(value: float, reach: float) -> Estimate:
     return Estimate(value, value * math.exp(-reach), value * math.exp(reach))
 
 
+@on_large_stack
 def map_error(
     model: Model, cells: Sites | None = None, progress: Progress = silent, most: int = MOST_JUDGES
 ) -> MapError | None:

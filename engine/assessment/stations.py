@@ -10,6 +10,7 @@ from scipy import special
 
 from ..base.data import Array
 from ..base.linalg import product
+from ..base.threads import on_large_stack
 from ..equations.prediction import Prediction
 from ..model.model import Model
 from ..solving.scores import truncated
@@ -115,6 +116,7 @@ def left_out_prediction(model: Model) -> Prediction:
     return model.distribution(np.where(model.spec.other, np.nan, field), variance)
 
 
+@on_large_stack
 def station_table(model: Model) -> StationTable:
     """Each station against all the others, with the hyperparameters not refitted."""
     spec, system, weights, left_outs = model.spec, model.system, model.fitted.weights, model.left_outs()

@@ -14,6 +14,7 @@ from ..base.linalg import product
 from ..base.repeats import group_rows, position_keys
 from ..base.robust import robust_spread
 from ..base.settings import Settings
+from ..base.threads import on_large_stack
 from ..equations.transforms import Transform
 from ..model.model import Model
 from .estimate import Z95, Estimate, combined_coefficients, normal_interval, positive_parameter
@@ -159,6 +160,7 @@ def _flag_warning(model: Model, table: StationTable, flagged: Array, text: str) 
     return [text + model.stations.listed(worst)] if len(rows) else []
 
 
+@on_large_stack
 def stated_parameters(model: Model) -> dict[str, float]:
     """As `Settings.fixed` means them: there a network's noise comes on top of the nugget."""
     values = dict(model.fitted.members[0].values)
@@ -194,6 +196,7 @@ def summarise(model: Model) -> Summary:
     return summary_of(model, map_error(model))
 
 
+@on_large_stack
 def summary_of(model: Model, check: MapError | None) -> Summary:
     table, members = station_table(model), model.fitted.members
     known = model.spec.reference & np.isfinite(table.left_out)

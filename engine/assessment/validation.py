@@ -12,6 +12,7 @@ from scipy.spatial.distance import cdist
 from ..base.data import Array
 from ..base.linalg import product
 from ..base.progress import Progress, silent
+from ..base.threads import on_large_stack
 from ..covariance.axes import HORIZONTAL
 from ..model.model import Model
 from ..solving.projection import Projection
@@ -112,6 +113,7 @@ def fitted_variogram(model: Model) -> FittedVariogram | None:
     return FittedVariogram(found.distance, empirical, found.pairs, lags, curve) if len(found.pairs) else None
 
 
+@on_large_stack
 def validate(model: Model, check: MapError | None, progress: Progress = silent) -> Validation:
     if check is None:
         return Validation((), np.empty(0), None, fitted_variogram(model))

@@ -17,6 +17,7 @@ from ..base.limits import SMOOTHNESS_LIMITS
 from ..base.linalg import product
 from ..base.ordering import coarse_to_fine
 from ..base.progress import Progress, part, silent
+from ..base.threads import on_large_stack
 from ..covariance.axes import metres
 from ..covariance.families import FAMILIES
 
@@ -119,6 +120,7 @@ def _residuals(values: Array, columns: list[Array]) -> Array:
     return values - product(design, lstsq(design, values, cond=1e-9)[0])
 
 
+@on_large_stack
 def analyse_variogram(
     sites: Sites,
     values: Array,

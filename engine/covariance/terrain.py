@@ -16,6 +16,7 @@ from scipy.spatial import cKDTree
 from ..base.data import Array, Sites
 from ..base.linalg import product
 from ..base.progress import Progress, part, silent
+from ..base.threads import on_large_stack
 
 LANDMARKS = 160
 _DIMENSIONS = 64
@@ -87,6 +88,7 @@ class Terrain:
     _fans: dict[int, Array] = field(default_factory=dict)
 
     @classmethod
+    @on_large_stack
     def build(cls, relief: Relief, positions: Array, progress: Progress = silent) -> Terrain:
         """With landmarks at the stations' `positions`, and between them if they are few."""
         cells = relief.cells(positions)
@@ -109,6 +111,7 @@ class Terrain:
         repair = float(np.sqrt(np.mean((matched - climbs) ** 2) / np.mean(climbs**2)))
         return replace(draft, projection=projection, repair=repair)
 
+    @on_large_stack
     def coordinates(self, positions: Array, progress: Progress = silent) -> Array:
         """For `Sites.terrain`."""
         cells = np.nan_to_num(self.relief.cells(positions))

@@ -9,6 +9,7 @@ import numpy as np
 from ..base.data import Stations
 from ..base.progress import Progress, part, silent
 from ..base.settings import Settings
+from ..base.threads import on_large_stack
 from ..equations.checks import bound_warnings, network_warnings, refuse_beyond_bounds, usable_stations
 from ..equations.specification import Specification
 from ..model.model import Fitted, Member, Model
@@ -52,6 +53,7 @@ def prepare(
     return estimator, warnings + spec.warnings + network_warnings(spec) + bound_warnings(spec)
 
 
+@on_large_stack
 def fit_knowing(stations: Stations, settings: Settings, knowledge: Knowledge | None, progress: Progress) -> Model:
     """The one fit. What is known already is not searched for again."""
     # With many stations the passes over all of them outweigh the search, which uses a sample.

@@ -14,6 +14,7 @@ from ..base.data import Array, Sites, Stations
 from ..base.progress import Progress, part, silent
 from ..base.repeats import group_rows, position_keys
 from ..base.settings import Settings
+from ..base.threads import on_large_stack
 from ..covariance.structures import Structure, build_kernel
 from ..equations.prediction import Prediction
 from ..equations.specification import Specification, Targets
@@ -101,6 +102,7 @@ class Model:
     def warnings(self) -> tuple[str, ...]:
         return self.fitted.warnings
 
+    @on_large_stack
     def predict(self, sites: Sites, progress: Progress = silent) -> Prediction:
         """What an error-free station would read at each site. Covariates are matched by name."""
         sites = self.spec.needed(sites)

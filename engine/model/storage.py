@@ -15,6 +15,7 @@ from ..base import limits
 from ..base.data import Network, Sites, Stations
 from ..base.errors import InputError
 from ..base.settings import Settings
+from ..base.threads import on_large_stack
 from ..covariance.families import FAMILIES
 from ..covariance.structures import NO_PATTERN, Structure
 from ..equations.checks import usable_stations
@@ -89,6 +90,7 @@ def save_model(model: Model, path: str | Path, notes: Mapping[str, Any] | None =
         )
 
 
+@on_large_stack
 def load_model(path: str | Path) -> Model:
     """Read a model of this or any earlier release. Nothing in the file is ever run as code."""
     path = Path(path)

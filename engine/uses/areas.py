@@ -11,6 +11,7 @@ from ..base.data import Array, Sites
 from ..base.errors import InputError
 from ..base.linalg import inner, multiply_lower, product
 from ..base.progress import Progress, part, silent
+from ..base.threads import on_large_stack
 from ..equations.prediction import Prediction
 from ..equations.specification import Targets
 from ..model.model import Model
@@ -49,6 +50,7 @@ def _sum_moments(posterior: Posterior, targets: Targets, weights: Array, progres
     )
 
 
+@on_large_stack
 def predict_area(
     model: Model, sites: Sites, lattice: Sites | None = None, cells: float | None = None, progress: Progress = silent
 ) -> Prediction:

@@ -11,6 +11,7 @@ from scipy.linalg import blas
 from ..base.data import Array, Sites
 from ..base.linalg import product
 from ..base.progress import Progress, part, silent
+from ..base.threads import on_large_stack
 from ..covariance.kernels import Factor
 from ..covariance.spectra import waves
 from ..equations.specification import Targets
@@ -115,6 +116,7 @@ class _Draws:
 class Simulation:
     """`count` equally likely fields. The same seed and the same sequence of calls give the same values."""
 
+    @on_large_stack
     def __init__(self, model: Model, count: int, seed: int = 0) -> None:
         self._model, self._count = model, count
         generator = np.random.default_rng(seed)
@@ -129,6 +131,7 @@ class Simulation:
             for index in np.unique(member)
         ]
 
+    @on_large_stack
     def at(self, sites: Sites, progress: Progress = silent) -> Array:
         """A row per site and a column per realisation. Separate calls continue the same fields."""
         spec = self._model.spec

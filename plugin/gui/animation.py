@@ -6,9 +6,11 @@ from functools import lru_cache
 from pathlib import Path
 
 from osgeo import gdal
-from qgis.core import Qgis, QgsMapLayer, QgsProject, QgsRasterLayer, QgsSingleBandPseudoColorRenderer
+from qgis.core import QgsMapLayer, QgsProject, QgsRasterLayer, QgsSingleBandPseudoColorRenderer
 from qgis.gui import QgsMapCanvas
 from qgis.PyQt.QtCore import QDateTime, Qt
+
+from ..layers.outputs.styles import QGIS_TURNS_BANDS
 
 _SEEN = "kriging_le/series"
 
@@ -53,14 +55,17 @@ class Animator:
 
     def _turn(self) -> None:
         period = self._canvas.temporalRange()
-        if Qgis.QGIS_VERSION_INT >= 33800 or not period.begin().isValid():
+        if QGIS_TURNS_BANDS or not period.begin().isValid():
             return
         for layer in QgsProject.instance().mapLayers().values():
             if layer.customProperty(_SEEN) and layer.temporalProperties().isActive():
                 renderer = layer.renderer()
                 band = next((number for number, end in enumerate(_band_ends(layer), 1) if period.begin() < end), None)
                 if isinstance(renderer, QgsSingleBandPseudoColorRenderer) and band not in (None, renderer.band()):
-                    renderer = renderer.clone()
-                    renderer.setBand(band)
-                    layer.setRenderer(renderer)  # which renames the band in the legend too
+                    turned = renderer.clone()
+                    turned.setBand(band)
+                    # A clone forgets these, and a saved project would then have no legend.
+                    turned.setClassificationMin(renderer.classificationMin())
+                    turned.setClassificationMax(renderer.classificationMax())
+                    layer.setRenderer(turned)  # which renames the band in the legend too
                     layer.triggerRepaint()

@@ -142,7 +142,7 @@ class KrigingDialog(QDialog):
         elif task.feedback.isCanceled():
             self.status.setText(tr("Cancelled. No file was changed."))
         else:
-            self.status.setText(tr("The run failed. No file was changed."))
+            self.status.setText(tr("The run failed."))
             self.outcome.setHtml("".join(map(paragraph, task.feedback.errors)))
             self.tabs.setCurrentWidget(self.outcome)
 

@@ -97,8 +97,6 @@ class Task(QObject):
                 project.layerTreeRoot().insertLayer(
                     0 if isinstance(layer, QgsVectorLayer) else [*is_vector, False].index(False), layer
                 )
-            else:  # the file of a layer in the project was replaced
-                layer.setDataSource(layer.source(), layer.name(), layer.providerType())
             details.setOutputLayerName(layer)
             if details.postProcessor():
                 details.postProcessor().postProcessLayer(layer, context, self.feedback)

@@ -12,10 +12,12 @@ from qgis.core import (
     QgsProcessingFeedback,
     QgsProcessingOutputDefinition,
 )
+from qgis.PyQt.QtCore import QCoreApplication, QThread
 from qgis.PyQt.QtGui import QIcon
 
 from ...engine.base.errors import Cancelled, InputError
 from ..environment import ICON
+from ..layers.main_thread import on_main_thread
 from ..layers.outputs.staging import cannot_write
 from ..text import tr
 from .inputs import Inputs, text_table
@@ -104,12 +106,26 @@ class Algorithm(QgsProcessingAlgorithm):
     def prepareAlgorithm(
         self, parameters: dict[str, Any], context: QgsProcessingContext, feedback: QgsProcessingFeedback
     ) -> bool:
-        given = Inputs(self, parameters, context)
-        self._input_files, self._problem = given.files, ""
-        try:
-            self.read(given)
-        except InputError as error:  # raised from here, its message would not reach a script
-            self._problem = str(error)
+        caller, self._problem = QThread.currentThread(), ""
+
+        def read() -> None:
+            given = Inputs(self, parameters, context)
+            self._input_files = given.files
+            try:
+                self.read(given)
+            except InputError as error:  # raised from here, its message would not reach a script
+                self._problem = str(error)
+
+        def read_and_hand_back() -> None:
+            try:
+                read()
+            finally:
+                context.pushToThread(caller)
+
+        # In a model, some versions of QGIS prepare each step on the task's thread.
+        is_elsewhere = caller != QCoreApplication.instance().thread() and context.thread() == caller
+        if not (is_elsewhere and on_main_thread(read_and_hand_back, context.pushToThread)):
+            read()
         return True
 
     def processAlgorithm(

@@ -13,6 +13,8 @@ from ..environment import ICON, missing_requirement, version
 from .running import RUNNING
 
 ID = "krigingle"
+# Many of GDAL's others cannot hold our fields, or cannot be read again.
+_VECTOR_FORMATS = "gpkg shp csv geojson geojsonl geojsons json fgb sqlite gml kml tab mif xlsx ods"
 _registered: list[Provider] = []  # QGIS's reference alone does not keep the Python half alive
 
 
@@ -37,6 +39,13 @@ class Provider(QgsProcessingProvider):
 
     def supportedOutputRasterLayerExtensions(self) -> list[str]:
         return ["tif", "tiff"]
+
+    def supportedOutputRasterLayerFormatAndExtensions(self) -> list[tuple[str, str]]:
+        """QGIS 4 asks this instead."""
+        return [("GTiff", extension) for extension in self.supportedOutputRasterLayerExtensions()]
+
+    def supportedOutputVectorLayerExtensions(self) -> list[str]:
+        return [own for own in super().supportedOutputVectorLayerExtensions() if own.lower() in _VECTOR_FORMATS.split()]
 
     def loadAlgorithms(self) -> None:
         if not missing_requirement():

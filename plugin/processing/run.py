@@ -7,7 +7,6 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Callable
 
-from osgeo import ogr
 from qgis.core import (
     QgsFeatureSink,
     QgsMapLayer,
@@ -18,12 +17,11 @@ from qgis.core import (
     QgsProcessingLayerPostProcessorInterface,
     QgsProcessingOutputLayerDefinition,
     QgsProperty,
-    QgsVectorFileWriter,
 )
 
 from ...engine.base.errors import Cancelled, InputError
 from ...engine.base.progress import Progress, part, silent
-from ..layers.outputs import styles
+from ..layers.outputs import styles, vector_files
 from ..layers.outputs.geotiff import GeoTiff
 from ..layers.outputs.staging import Staging, cannot_write
 from ..layers.outputs.vectors import Features, write_features
@@ -32,7 +30,6 @@ from ..layers.tables.sources import plain
 from ..text import tr
 
 _TEMPORARY = QgsProcessing.TEMPORARY_OUTPUT
-_MOST_INDEXED = 50_000  # rows; a GeoPackage builds its spatial index in one go that cannot be cancelled
 _styled: list[_Styler] = []  # a post-processor without a live Python reference silently does nothing
 
 
@@ -109,13 +106,13 @@ class Run:
             path = read(self._parameters, name, self.context)
             if kind == "rasterDestination" and Path(path).suffix.lower() not in (".tif", ".tiff"):
                 raise InputError(tr("'{path}': rasters are written as GeoTIFF. End the name with .tif.", path=path))
-            if kind == "sink" and not QgsVectorFileWriter.driverForExtension(Path(path).suffix):
-                raise InputError(tr("'{path}' has no known vector format. End the name with .gpkg, say.", path=path))
             self.results[name] = path
             if kind != "folderDestination":
                 if self.staging.stage(path) in self._drafts.values():
                     raise InputError(tr("Two outputs are both '{path}'. Give each its own name.", path=path))
                 self._drafts[name] = self.staging.stage(path)
+            if kind == "sink":
+                vector_files.check_format(self._drafts[name], self.context.transformContext(), path)
 
     def add_file(self, name: str, path: Path, title: str | None) -> None:
         """An output that is no parameter. With a title it is loaded into the project."""
@@ -146,35 +143,14 @@ class Run:
             )
             if sink is None or not write_features(sink, features, False, progress):
                 raise cannot_write(self._destination(name), sink.lastError() if sink else tr("it cannot be created"))
-            return
-        options = QgsVectorFileWriter.SaveVectorOptions()
-        options.driverName, options.fileEncoding = QgsVectorFileWriter.driverForExtension(draft.suffix), "UTF-8"
-        options.layerOptions = QgsVectorFileWriter.defaultLayerOptions(options.driverName)
-        if options.driverName == "GPKG" and features.count > _MOST_INDEXED:
-            options.layerOptions = ["SPATIAL_INDEX=NO"]
-        options.datasourceOptions = QgsVectorFileWriter.defaultDatasetOptions(options.driverName)
-        writer = QgsVectorFileWriter.create(str(draft), *shape, self.context.transformContext(), options, fresh_keys)
-        try:
-            is_csv = options.driverName == "CSV"
-            if writer.hasError() or not write_features(writer, features, is_csv, progress) or not writer.flushBuffer():
-                raise cannot_write(self.results[name], writer.errorMessage())
-        finally:
-            del writer  # closes the file
-        # Some drivers lose the last rows on a full disk without a word.
-        cut_short = _ends_mid_line(draft) if is_csv else _stored_rows(draft) < features.count
-        if cut_short and features.count:
-            raise cannot_write(self.results[name], tr("it was cut short"))
+        else:
+            vector_files.write(draft, features, self.context.transformContext(), self.results[name], progress)
 
     def present(self, name: str, title: str, style: str) -> None:
         """Name and style an output: for QGIS's loading after the run, and in a .qml for any later one."""
         destination = self.results[name]
-        shares_style = any(Path(destination).with_suffix("") == path.with_suffix("") for path in self._inputs)
-        if (
-            name in self._drafts
-            and not shares_style
-            and self._drafts[name].suffix.lower() not in (".csv", ".xlsx", ".ods")
-        ):
-            self._drafts[name].with_suffix(".qml").write_text(style, encoding="utf-8")
+        if name in self._drafts:
+            self._store_style(self._drafts[name], Path(destination), style)
         if self.context.willLoadLayerOnCompletion(destination):
             details = self.context.layerToLoadOnCompletionDetails(destination)
             definition = self._algorithm.parameterDefinition(name)
@@ -184,6 +160,27 @@ class Run:
             if hasattr(details, "layerSortKey"):  # from QGIS 3.32: the mean above the uncertainty, points above both
                 details.layerSortKey = {"UNCERTAINTY": 0, "MEAN": 2, "STATIONS": 3, "OUTPUT": 3}.get(name, 1)
             details.setPostProcessor(_Styler(style))
+
+    def _store_style(self, draft: Path, final: Path, style: str) -> None:
+        """Files that differ only in their ending share one .qml. A raster has no other place, so it comes first."""
+        suffix, rasters = final.suffix.lower(), (".tif", ".tiff")
+        if suffix == ".gpkg":
+            vector_files.embed_style(draft, style)
+        outputs = [Path(self.results[name]) for name in self._drafts]
+        others = [*outputs, *(path for ending in rasters if (path := final.with_suffix(ending)).exists())]
+        others = [path for path in others if path.suffix.lower() in rasters and suffix not in rasters]
+        sharing = [path for path in (*self._inputs, *others) if path.with_suffix("") == final.with_suffix("")]
+        if suffix in (".csv", ".xlsx", ".ods") or (sharing and suffix == ".gpkg"):
+            return
+        if sharing:
+            text = tr(
+                "'{name}' will reopen without its style, as '{other}' has the same style file. Give it another name.",
+                name=final.name,
+                other=sharing[0].name,
+            )
+            self.warn(text)
+        else:
+            draft.with_suffix(".qml").write_text(style, encoding="utf-8")
 
     def on_success(self, action: Callable[[], None]) -> None:
         self._last_actions.append(action)
@@ -211,17 +208,3 @@ class Run:
             self.context.setLayersToLoadOnCompletion(
                 {key: value for key, value in layers.items() if key not in unfinished}
             )
-
-
-def _stored_rows(path: Path) -> int:
-    try:
-        stored = ogr.Open(str(path))
-        return max(stored.GetLayer(index).GetFeatureCount() for index in range(stored.GetLayerCount()))
-    except (RuntimeError, AttributeError, ValueError):
-        return 0
-
-
-def _ends_mid_line(path: Path) -> bool:
-    with path.open("rb") as file:
-        file.seek(max(path.stat().st_size - 1, 0))
-        return file.read() != b"\n"

@@ -9,6 +9,7 @@ import threading
 from html import escape
 from typing import Any, Callable
 
+from ...engine.base.threads import on_large_stack
 from ..text import tr
 from .html import paragraph
 
@@ -31,6 +32,7 @@ def literal(text: str) -> str:
     return text.replace("$", r"\$")
 
 
+@on_large_stack  # matplotlib inverts matrices
 def chart(description: str, draw: Callable[..., None], panels: int = 1, height: float = 3.4) -> str:
     """`draw` gets the axes of each panel."""
     if not prepare():

@@ -13,6 +13,7 @@ from ...base.data import Array, Sites
 from ...base.errors import InputError
 from ...base.linalg import column_squares, product
 from ...base.progress import Progress, part, silent
+from ...base.threads import on_large_stack
 from .objective import Objective, Readings, View
 
 MOST_SITES = 1000
@@ -166,6 +167,7 @@ class _Plan:
         self._become(best)
 
 
+@on_large_stack
 def add_stations(
     objective: Objective, candidates: Sites, costs: Mapping[int, float], budget: float, progress: Progress = silent
 ) -> Additions:

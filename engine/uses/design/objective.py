@@ -10,6 +10,7 @@ from ...base.data import Array, Sites
 from ...base.errors import InputError
 from ...base.linalg import cholesky, column_squares, invert_lower, product
 from ...base.progress import Progress, part, silent
+from ...base.threads import on_large_stack
 from ...equations.prediction import Prediction
 from ...equations.specification import Targets
 from ...equations.system import Weights
@@ -57,6 +58,7 @@ class View:
 
 
 class Objective:
+    @on_large_stack
     def __init__(self, model: Model, area: Sites, weights: Array | None = None, progress: Progress = silent) -> None:
         area = model.spec.needed(area)
         weights = np.ones(len(area)) if weights is None else np.nan_to_num(weights)
@@ -113,6 +115,7 @@ class Objective:
 class Outlook:
     """The map's uncertainty as it would be with some stations added, and others removed."""
 
+    @on_large_stack
     def __init__(
         self, objective: Objective, sites: Sites | None = None, network: Array = None, removed: Array = ()
     ) -> None:
@@ -122,6 +125,7 @@ class Outlook:
             for view in objective.views
         ]
 
+    @on_large_stack
     def predict(self, sites: Sites, progress: Progress = silent) -> Prediction:
         spec = self._model.spec
         sites = spec.needed(sites)

@@ -12,6 +12,7 @@ from ...base.data import Array, Sites
 from ...base.errors import InputError
 from ...base.linalg import cholesky, inner, invert_lower, product, solve_lower
 from ...base.progress import Progress, part, silent
+from ...base.threads import on_large_stack
 from .objective import Objective
 
 MOST_READINGS = 3000
@@ -117,6 +118,7 @@ class _Search:
         return max(found)[2]
 
 
+@on_large_stack
 def plan_routes(
     objective: Objective,
     sensors: list[Sensor],

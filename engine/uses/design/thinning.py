@@ -10,6 +10,7 @@ from scipy.linalg import blas
 from ...base.data import Array
 from ...base.linalg import column_squares, multiply_lower, product
 from ...base.progress import Progress, silent
+from ...base.threads import on_large_stack
 from .objective import Objective, View
 
 
@@ -48,6 +49,7 @@ class _Losses:
             self._projection = blas.dger(-1 / column[row], column, column, a=self._projection, overwrite_a=1)
 
 
+@on_large_stack
 def thin_stations(objective: Objective, progress: Progress = silent) -> Thinning:
     kernels, stations = [_Losses(view) for view in objective.views], objective.views[0].patch.stations
     alone, gone = np.sum([kernel.loss() for kernel in kernels], axis=0), np.zeros(len(stations), dtype=bool)

@@ -15,6 +15,7 @@ from ...base.progress import Progress, part, silent
 from ...base.repeats import group_mean
 from ...base.robust import robust_spread
 from ...base.settings import Settings
+from ...base.threads import on_large_stack
 from ...equations.checks import check_count, refuse_beyond_bounds, usable_stations
 from ...equations.specification import Specification
 from ...equations.transforms import Transform
@@ -131,6 +132,7 @@ def _is_usable(step: Step, settings: Settings) -> bool:
     return True
 
 
+@on_large_stack
 def learn_series(
     steps: Sequence[Step], settings: Settings, progress: Progress = silent, transform: Transform | None = None
 ) -> Series:

@@ -6,7 +6,7 @@ import os
 from collections import deque
 from collections.abc import Iterator, Sequence
 from concurrent import futures
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from typing import Any, Callable
 
@@ -15,6 +15,7 @@ import numpy as np
 from ...base.data import Array, Sites
 from ...base.errors import InputError
 from ...base.progress import Progress, silent
+from ...base.threads import on_large_stack
 from .learning import Series, fit_step, station_errors
 from .steps import Step
 from .verdict import judge_step
@@ -33,6 +34,7 @@ class StepMap:
     suspects: Array = None  # a row of text each: station, network, reason
 
 
+@on_large_stack
 def map_step(
     step: Step, series: Series, sites: Sites, background: Array = None, progress: Progress = silent
 ) -> StepMap:
@@ -100,6 +102,7 @@ def cluster(address: str, series: Series, sites: Sites) -> Iterator[Workers]:
 
     with client:
         try:
+            _check_versions(client)
             # As tasks rather than scattered data, so that they can be made again if a worker dies.
             shared = [client.submit(_same, value, pure=False) for value in (_Opaque(series), _Opaque(sites))]
             yield Workers(
@@ -108,10 +111,24 @@ def cluster(address: str, series: Series, sites: Sites) -> Iterator[Workers]:
                 wait,
             )
         except (ImportError, RuntimeError, futures.CancelledError, distributed.KilledWorker) as error:
+            _check_versions(client)  # a worker may have joined since
             raise InputError(
                 f"The Dask cluster could not do the work ({str(error)[:200]}). Install this version of kriging-le on "
                 "the scheduler and on every worker, then run again to resume."
             ) from error
+
+
+def _check_versions(client: Any) -> None:
+    """Arrays do not unpickle across numpy's major versions, and the error for that names neither."""
+    ours = np.__version__.split(".")[0]
+    with suppress(OSError):  # the scheduler is gone, which the caller reports
+        for address, worker in client.get_versions()["workers"].items():
+            theirs = str(worker["packages"].get("numpy") or "")
+            if theirs and theirs.split(".")[0] != ours:
+                raise InputError(
+                    f"The Dask worker at {address} has numpy {theirs}, but QGIS has {np.__version__}. On every worker, "
+                    f'run pip install "numpy=={ours}.*" and start it again.'
+                )
 
 
 class _Opaque:

@@ -10,6 +10,7 @@ import numpy as np
 from osgeo import gdal, osr
 
 from ....engine.base.data import Array
+from ...environment import version
 from ..crs import to_wkt
 from ..rasters.grid import Grid
 from .geotiff import NODATA, checked
@@ -21,12 +22,15 @@ def _describe(owner: Any, **attributes: str) -> None:
 
 
 class NetCdf:
-    def __init__(self, path: Path, grid: Grid, periods: Sequence[tuple[float, float]], quantity: str) -> None:
+    def __init__(
+        self, path: Path, grid: Grid, periods: Sequence[tuple[float, float]], quantity: str, units: str, method: str
+    ) -> None:
+        """`method` is how a value stands for its period, in CF's words: point, mean, minimum, maximum or sum."""
         self._path, self._shape = path, [1, grid.height, grid.width]
         with checked(path):
             self._dataset = gdal.GetDriverByName("netCDF").CreateMultiDimensional(str(path))
             root = self._dataset.GetRootGroup()
-            _describe(root, title=quantity, source="Kriging-LE")
+            _describe(root, title=quantity, source="Kriging-LE", history=f"Made by Kriging-LE {version()}")
             x, y = (
                 grid.centres(np.arange(grid.width), np.zeros(grid.width))[:, 0],
                 grid.north - (np.arange(grid.height) + 0.5) * grid.cell[1],
@@ -40,11 +44,11 @@ class NetCdf:
             else:
                 axes += [("y", y, "projection_y_coordinate", unit, "Y"), ("x", x, "projection_x_coordinate", unit, "X")]
             dimensions, doubles = [], gdal.ExtendedDataType.Create(gdal.GDT_Float64)
-            for name, values, standard_name, units, axis in axes:
+            for name, values, standard_name, axis_units, axis in axes:
                 dimensions.append(root.CreateDimension(name, "", "", len(values)))
                 variable = root.CreateMDArray(name, dimensions[-1:], doubles)
                 extra = {"calendar": "proleptic_gregorian", "bounds": "time_bounds"} if name == "time" else {}
-                _describe(variable, standard_name=standard_name, units=units, axis=axis, **extra)
+                _describe(variable, standard_name=standard_name, units=axis_units, axis=axis, **extra)
                 variable.Write(np.array(values, dtype=float).tobytes())
             bounds = root.CreateMDArray(
                 "time_bounds", [dimensions[0], root.CreateDimension("ends", "", "", 2)], doubles
@@ -56,7 +60,11 @@ class NetCdf:
                 variable = root.CreateMDArray(name, dimensions, gdal.ExtendedDataType.Create(gdal.GDT_Float32), options)
                 variable.SetNoDataValueDouble(NODATA)
                 variable.SetSpatialRef(reference)
-                _describe(variable, long_name=f"{quantity}: {meaning}")
+                _describe(
+                    variable, long_name=f"{quantity}: {meaning}", units=units or "1", cell_methods=f"time: {method}"
+                )
+                if name == "mean":
+                    _describe(variable, ancillary_variables="uncertainty")
                 self._variables.append(variable)
 
     def write(self, step: int, cells: Array, maps: Sequence[Array]) -> None:

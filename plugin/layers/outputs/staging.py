@@ -4,16 +4,19 @@ from __future__ import annotations
 
 import os
 import shutil
-import tempfile
+import time
+import uuid
 from collections.abc import Iterable
+from contextlib import suppress
+from functools import cached_property
 from pathlib import Path
 
 from ....engine.base.errors import InputError
 from ...text import tr
+from .datasets import companions, needed_files, same_file
+from .loaded import released, shown_files
 
-# Statistics, overviews and indexes of an earlier file would misdescribe the new one.
-_STALE_ENDINGS = (".aux.xml", ".ovr", "-wal", "-shm")
-_STALE_SHAPEFILE_PARTS = (".qix", ".sbn", ".sbx")
+_TRIES, _PAUSE = 20, 0.1  # a map that is being drawn, or a virus scanner, soon lets go of a file
 
 
 def cannot_write(path: Path | str, cause: object) -> InputError:
@@ -27,8 +30,13 @@ def cannot_write(path: Path | str, cause: object) -> InputError:
     )
 
 
-def _same_file(first: Path, second: Path) -> bool:
-    return first.resolve() == second.resolve() or (first.exists() and second.exists() and first.samefile(second))
+def _move(source: Path, target: Path) -> None:
+    for _ in range(_TRIES - 1):
+        with suppress(PermissionError):
+            source.replace(target)
+            return
+        time.sleep(_PAUSE)
+    source.replace(target)
 
 
 class Staging:
@@ -36,12 +44,29 @@ class Staging:
         self._inputs = list(inputs)
         self._folders: dict[Path, Path] = {}
 
+    @cached_property
+    def _read(self) -> set[Path]:
+        return {own for path in self._inputs for own in needed_files(path)}
+
+    def _is_read(self, path: Path) -> bool:
+        return any(same_file(path, source) for source in (self._read if path.exists() else self._inputs))
+
     def stage(self, destination: str | Path) -> Path:
         """Where to write for now. It is on the same disk, so that the final move is a rename."""
         final = Path(destination).absolute()
-        if final in self._folders:
-            return self._folders[final] / final.name
-        if any(_same_file(final, source) for source in self._inputs):
+        if final not in self._folders:
+            self._check(final)
+            # Not with tempfile: on Windows its folders are private, and so would be every file that is made in one.
+            folder = final.with_name(f".kriging-le-{uuid.uuid4().hex[:10]}")
+            try:
+                folder.mkdir()
+            except OSError as error:
+                raise cannot_write(final, error.strerror) from error
+            self._folders[final] = folder
+        return self._folders[final] / final.name
+
+    def _check(self, final: Path) -> None:
+        if self._is_read(final):
             raise InputError(
                 tr("'{path}' is both an input and an output. Choose another name for the output.", path=final)
             )
@@ -50,32 +75,63 @@ class Staging:
         if final.exists() and not os.access(final, os.W_OK):
             raise cannot_write(final, tr("it is read-only"))
         try:
-            self._folders[final] = Path(tempfile.mkdtemp(prefix=".kriging-le-", dir=final.parent))
-        except OSError as error:
-            raise cannot_write(final, error.strerror) from error
-        return self._folders[final] / final.name
+            for path in [final, *companions(final)] if final.exists() else ():
+                path.rename(path)  # which Windows refuses while the file is open anywhere
+        except PermissionError as error:
+            if not shown_files([final]):  # the project's own layers are closed when the time comes
+                text = tr("'{path}' is open in another program. Close it there, or choose another name.", path=path)
+                raise InputError(text) from error
 
     def commit(self) -> None:
-        moves = [
-            (draft, final.with_name(draft.name))
-            for final, folder in self._folders.items()
-            for draft in folder.iterdir()
-        ]
-        try:
-            for draft, final in moves:  # noqa: B007
+        """All files take their names, or none does."""
+        moves = {
+            final.with_name(draft.name): draft for final, folder in self._folders.items() for draft in folder.iterdir()
+        }
+        for final, draft in moves.items():
+            try:
                 # A full disk can show only now, and a crash must not leave the name on unwritten data.
                 with draft.open("rb+") as file:
                     os.fsync(file.fileno())
-            for draft, final in moves:
-                draft.replace(final)
+            except OSError as error:
+                raise cannot_write(final, error.strerror) from error
+        with released([final for final in self._folders if final.exists()]):
+            self._replace(moves)
+
+    def _replace(self, moves: dict[Path, Path]) -> None:
+        done: list[tuple[Path, Path]] = []
+
+        def move(source: Path, target: Path) -> None:
+            _move(source, target)
+            done.append((source, target))
+
+        def set_aside(paths: Iterable[Path], folder: Path) -> None:
+            for path in sorted(paths):
+                if path.exists() and not self._is_read(path):
+                    move(path, folder / f"earlier-{len(done)}-{path.name}")
+
+        final = Path()
+        try:
+            for final, folder in self._folders.items():
+                own = {path: draft for path, draft in moves.items() if draft.parent == folder}
+                # What describes the earlier file would misdescribe the new one: old pyramids show the old map.
+                set_aside(companions(final) | own.keys(), folder)
+                for path, draft in own.items():
+                    move(draft, path)
+                set_aside(companions(final) - moves.keys(), folder)
         except OSError as error:
-            raise cannot_write(final, error.strerror) from error
-        written = {final for _, final in moves}
-        for final in written & self._folders.keys():
-            stale = [final.with_name(final.name + ending) for ending in _STALE_ENDINGS]
-            stale += [final.with_suffix(suffix) for suffix in _STALE_SHAPEFILE_PARTS if final.suffix == ".shp"]
-            for path in set(stale) - written:
-                path.unlink(missing_ok=True)
+            raise InputError(f"{cannot_write(final, error.strerror)} {self._undo(done)}") from error
+
+    def _undo(self, done: list[tuple[Path, Path]]) -> str:
+        stuck = []
+        for source, target in reversed(done):
+            try:
+                _move(target, source)
+            except OSError:
+                stuck.append(target)
+        if not stuck:
+            return tr("No file was changed.")
+        self._folders.clear()  # they may hold the only copies
+        return tr("These files could not be moved back: {paths}.", paths=", ".join(map(str, stuck)))
 
     def discard(self) -> None:
         for folder in self._folders.values():

@@ -44,6 +44,7 @@ DIVERGING = ("#2166ac", "#92c5de", "#f7f7f7", "#f4a582", "#b2182b")
 # Okabe and Ito's colours, which differ for colour-blind readers too.
 CLASSES = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#f0e442", "#999999")
 ALERT = "#d50000"
+QGIS_TURNS_BANDS = Qgis.QGIS_VERSION_INT >= 33800  # with the temporal controller
 
 
 def _ramp(colours: Sequence[str]) -> QgsGradientColorRamp:
@@ -109,9 +110,7 @@ def _temporal(document: QDomDocument, periods: Sequence[tuple[str, str]]) -> QDo
             parent.appendChild(child)
         return child
 
-    temporal = element(
-        None, "temporal", enabled="1", mode="3" if Qgis.QGIS_VERSION_INT >= 33800 else "0", fetchMode="0"
-    )
+    temporal = element(None, "temporal", enabled="1", mode="3" if QGIS_TURNS_BANDS else "0", fetchMode="0")
     whole, ranges = element(temporal, "fixedRange"), element(temporal, "ranges")
     for tag, time in (("start", periods[0][0]), ("end", periods[-1][1])):
         element(whole, tag).appendChild(document.createTextNode(time))

@@ -104,6 +104,9 @@ class KrigeSeries(Algorithm):
                     ),
                 ),
             ),
+            *p.advanced(
+                p.text("UNITS", tr("Unit of the values"), tr("For the NetCDF file, as CF spells it: degC, mm, m s-1."))
+            ),
             *fit_parameters.model_settings(),
             *maps.main_outputs(),
             p.file_output("NETCDF", tr("NetCDF"), tr("The mean and the uncertainty in one CF file."), "nc"),
@@ -125,6 +128,7 @@ class KrigeSeries(Algorithm):
             given.text("SCHEDULER"),
         )
         charts.prepare(given.given("REPORT"))
+        self._units = given.text("UNITS")
         self._periods = given.choice("PERIOD"), given.choice("STATISTIC"), given.number("COMPLETENESS")
         self._start, self._end = given.time("START"), given.time("END")
         if self._end is not None and self._end % 86400 == 0 and ":" not in given.text("END"):
@@ -220,7 +224,20 @@ class KrigeSeries(Algorithm):
             for name in ("MEAN", "UNCERTAINTY")
             if run.wants(name)
         }
-        netcdf = NetCdf(run.draft("NETCDF"), grid, spans, quantity) if run.wants("NETCDF") else None
+        period, statistic, _ = self._periods
+        method = "point" if period == "none" else statistic
+        netcdf = (
+            NetCdf(run.draft("NETCDF"), grid, spans, quantity, self._units, method) if run.wants("NETCDF") else None
+        )
+        if netcdf and not self._units:
+            run.warn(tr("The NetCDF file calls the values dimensionless. Give their unit under Advanced."))
+        if files and not styles.QGIS_TURNS_BANDS:
+            run.say(
+                tr(
+                    "This QGIS animates the bands on the canvas only. An exported animation needs QGIS 3.38: "
+                    "here all its frames would be the same."
+                )
+            )
         run.writers += [netcdf] if netcdf else []
         errors = []
         for band, index in enumerate(mapped):

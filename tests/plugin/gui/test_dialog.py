@@ -10,6 +10,8 @@ from kriging_le.plugin.gui.dialog import KrigingDialog
 from kriging_le.plugin.layers.outputs import styles
 from qgis_helpers import POSITIONS, ROWS, VALUES, box, layer, read_raster, wait_for
 
+pytestmark = pytest.mark.usefixtures("small_stacks", "windows_rule")
+
 
 @pytest.fixture
 def open_dialog(provider, qgis_iface):

@@ -17,6 +17,7 @@ from qgis.PyQt.QtCore import Qt
 from kriging_le.engine import load_model, save_model
 from qgis_helpers import POSITIONS, ROOT, VALUES, Feedback, Runner, layer, read_vector
 
+pytestmark = pytest.mark.usefixtures("small_stacks", "windows_rule")
 OUTPUTS = {
     "MEAN": "mean.tif",
     "UNCERTAINTY": "sd.tif",

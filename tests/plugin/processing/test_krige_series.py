@@ -2,11 +2,19 @@ import os
 import socket
 import subprocess
 import sys
+from unittest.mock import MagicMock
 
 import numpy as np
 import pytest
 from osgeo import gdal
-from qgis.core import QgsDateTimeRange, QgsMapRendererSequentialJob, QgsProcessingException, QgsProject, QgsRasterLayer
+from qgis.core import (
+    Qgis,
+    QgsDateTimeRange,
+    QgsMapRendererSequentialJob,
+    QgsProcessingException,
+    QgsProject,
+    QgsRasterLayer,
+)
 from qgis.PyQt.QtCore import QDateTime, Qt
 
 from kriging_le.plugin.gui.animation import Animator
@@ -93,6 +101,15 @@ def test_maps_stations_and_netcdf_with_a_bad_step(run):
     assert float(netcdf.GetRasterBand(1).GetMetadataItem("NETCDF_DIM_time")) == 1577923200
 
 
+@pytest.mark.parametrize(("period", "method"), [("none", "point"), ("month", "maximum")])
+def test_the_netcdf_file_says_its_unit_and_what_a_value_stands_for(run, period, method):
+    more = {"PERIOD": period, "STATISTIC": "maximum", "COMPLETENESS": 0, "UNITS": "degC", "NETCDF": "s.nc"}
+    path = run("krigeseries", **series(run, days=2), **more)["NETCDF"]
+    for name in ("mean", "uncertainty"):
+        found = gdal.Open(f'NETCDF:"{path}":{name}').GetMetadata()
+        assert (found[f"{name}#units"], found[f"{name}#cell_methods"]) == ("degC", f"time: {method}")
+
+
 def test_the_temporal_controller_turns_the_bands(run, qgis_canvas):
     animator, brightness = Animator(qgis_canvas), []
     raster = QgsProject.instance().addMapLayer(QgsRasterLayer(run("krigeseries", **series(run))["MEAN"]))
@@ -109,6 +126,14 @@ def test_the_temporal_controller_turns_the_bands(run, qgis_canvas):
         job.waitForFinished()
         brightness.append(job.renderedImage().pixelColor(job.renderedImage().rect().center()).green())
     animator.stop()
+    span, project = (
+        (raster.renderer().classificationMin(), raster.renderer().classificationMax()),
+        QgsProject.instance(),
+    )
+    assert project.write(str(run.folder / "p.qgz")) and project.read(str(run.folder / "p.qgz"))
+    (reopened,) = (layer.renderer() for layer in project.mapLayers().values())
+    assert (reopened.classificationMin(), reopened.classificationMax()) == pytest.approx(span) and span[1] > span[0]
+    assert ("all its frames would be the same" in run.log) == (Qgis.QGIS_VERSION_INT < 33800)
     qgis_canvas.setTemporalRange(QgsDateTimeRange(QDateTime(), QDateTime()))
     assert brightness[0] < brightness[1] < brightness[2]
 
@@ -175,6 +200,18 @@ def test_dask_gives_the_local_result_though_a_worker_is_killed(run, cluster, mon
     results = run("krigeseries", feedback, **parameters, SCHEDULER=address)
     assert workers[0].wait(5) != 0 and workers[1].poll() is None
     np.testing.assert_allclose([read_raster(results[name]) for name in MAPS], expected, rtol=1e-6)
+
+
+def test_workers_with_another_numpy_are_named_before_the_work(run, monkeypatch):
+    import distributed
+
+    other = "1.26.4" if np.__version__.startswith("2") else "2.2.0"
+    client = MagicMock(get_versions=lambda: {"workers": {"worker-1": {"packages": {"numpy": other}}}})
+    client.__exit__.return_value = False
+    monkeypatch.setattr(distributed, "Client", lambda *_, **__: client)
+    with pytest.raises(QgsProcessingException, match=f"worker-1 has numpy {other}, but QGIS has {np.__version__}"):
+        run("krigeseries", **series(run, days=2), SCHEDULER="tcp://127.0.0.1:1")
+    assert not client.submit.called
 
 
 def test_without_dask_the_address_gets_an_explanation(run, monkeypatch):
