@@ -132,9 +132,9 @@ def further_splits() -> None:
 
     from qgis.core import QgsRasterLayer
 
-    from kriging_le.plugin.layers.rasters.raster import Raster
+    from kriging_le.plugin.layers.rasters.raster_layers import raster_of
 
-    elevation = Raster.of(QgsRasterLayer(str(DATA / "colorado" / "elevation.tif")))
+    elevation = raster_of(QgsRasterLayer(str(DATA / "colorado" / "elevation.tif")))
     rows = [
         row("Colorado, 40 official stations", COLORADO, 2, ("tmin", "tmax", "precipitation"), 40, elevation),
         row("Amsterdam, 5 official points", AMSTERDAM, 3, ("rain_mm",), 5, None),
@@ -200,11 +200,11 @@ def designs(run: Any) -> None:
     from kriging_le.plugin.layers.crs import Projector
     from kriging_le.plugin.layers.rasters.candidates import lattice
     from kriging_le.plugin.layers.rasters.grid import GridRequest
-    from kriging_le.plugin.layers.rasters.raster import Raster
+    from kriging_le.plugin.layers.rasters.raster_layers import raster_of
     from kriging_le.plugin.layers.rasters.surroundings import match_rasters, stored_surroundings
 
     def row(name: str, given: dict[str, Any]) -> list[Any]:
-        model, rasters = load_model(given["MODEL"]), [Raster.of(QgsRasterLayer(path)) for path in given["COVARIATES"]]
+        model, rasters = load_model(given["MODEL"]), [raster_of(QgsRasterLayer(path)) for path in given["COVARIATES"]]
         surroundings = match_rasters(model, stored_surroundings(model, Projector()), rasters, lambda _: None)
         grid = GridRequest().resolve(rasters[0], np.empty((0, 2)), rasters[0].crs, Projector())
         area, candidates = (surroundings.sites_at(lattice(grid, count), grid.crs) for count in (1600, 10_000))

@@ -32,6 +32,8 @@ class Sites:
     `height` is in metres and `time` in seconds; where stations have one, it becomes an axis of the kernel.
     `terrain` has a row per site. One column is the ground's height. With more, the squared distance between two rows
     is the climb and descent between the sites, in metres.
+    `barriers` has a row per site too. The first column numbers, in tens, the regions that share nothing but the drift.
+    The others are further coordinates in metres, which lengthen the distance between two sites by the way round.
     """
 
     positions: Array
@@ -41,6 +43,7 @@ class Sites:
     height: Array = None
     time: Array = None
     terrain: Array = None
+    barriers: Array = None
 
     def __post_init__(self) -> None:
         positions = np.asarray(self.positions, dtype=float)
@@ -56,8 +59,8 @@ class Sites:
         return len(self.positions)
 
     def extras(self) -> dict[str, Array]:
-        """Those of background, height, time and terrain that are present, by name."""
-        names = ("background", "height", "time", "terrain")
+        """Those of background, height, time, terrain and barriers that are present, by name."""
+        names = ("background", "height", "time", "terrain", "barriers")
         return {name: getattr(self, name) for name in names if getattr(self, name) is not None}
 
     def complete(self) -> Array:

@@ -69,7 +69,7 @@ def _axis_values(sites: Sites, name: str) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Axes:
-    """Further axes are `height`, `time`, `background`, `terrain`, `variable`, `network` and `covariate:<name>`."""
+    """Further axes are the sites' extras, `variable`, `network` and `covariate:<name>`."""
 
     ground: Ground
     columns: dict[str, tuple[int, ...]]

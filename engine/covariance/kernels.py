@@ -24,7 +24,7 @@ Derivatives = Callable[[Callable[[str], bool]], Iterator[tuple[str, Array]]]  # 
 def _squared_lags(first: Array, second: Array) -> Array:
     if first.shape[1] <= 8:
         return cdist(first, second, "sqeuclidean")
-    # Faster on terrain's many axes. Its rounding would show in a kernel that takes the root, but terrain's does not.
+    # Faster on the many axes of terrain and barriers, at the price of lags that are off by 1e-8 of the extent.
     square = product(-2 * first, second.T)
     square += (first**2).sum(axis=1)[:, None]
     square += (second**2).sum(axis=1)
@@ -42,6 +42,8 @@ class Factor:
     axes: tuple[tuple[str, tuple[int, ...]], ...] = ()  # the name of a range, and the columns that it divides
     advected: int | None = None  # the time column, if the field moves with a velocity
     smoothness: str = "smoothness"
+    detours: tuple[int, ...] = ()  # columns that lengthen the horizontal lag by the way round barriers
+    region: int | None = None  # the column of the regions that barriers part, which is a lag as it stands
 
     def _horizontal(self, values: Values, width: int) -> tuple[Array, dict[str, Array]]:
         ratio, angle = (values["ratio"], math.radians(values["angle"])) if self.anisotropic else (1.0, 0.0)
@@ -52,12 +54,15 @@ class Factor:
             "across": ((cosine, -sine, 0), (-sine, -cosine, 0), 1.0),
             "up": ((0, 0, 1), (0, 0, 0), 0.5),
         }
-        units, turns, powers = (np.array(part, dtype=float) for part in zip(*(table[d] for d in self.directions)))
+        chosen = [table[name] for name in self.directions] + [((0, 0, 0), (0, 0, 0), 0.5)] * len(self.detours)
+        units, turns, powers = (np.array(part, dtype=float) for part in zip(*chosen))
         lengths = (values[str(self.range)] * ratio**powers)[:, None]
         widen = np.eye(3, width)
         if self.advected is not None:
             widen[:2, self.advected] = -values["velocity:east"], -values["velocity:north"]
         scaling = units / lengths @ widen
+        for row, column in enumerate(self.detours, len(self.directions)):
+            scaling[row, column] = 1 / lengths[row, 0]
         changes = {str(self.range): -scaling}
         if self.anisotropic:
             changes.update(ratio=-powers[:, None] * scaling, angle=degree * turns / lengths @ widen)
@@ -69,6 +74,7 @@ class Factor:
     def scaling(self, values: Values, width: int) -> tuple[Array, dict[str, Array]]:
         """The matrix that turns a difference of coordinates into a lag, and its derivatives."""
         parts = [self._horizontal(values, width)] if self.range else []
+        parts += [] if self.region is None else [(np.eye(width)[[self.region]], {})]
         for name, columns in self.axes:
             rows = np.eye(width)[list(columns)] / values[name]
             parts.append((rows, {name: -rows}))
@@ -82,6 +88,9 @@ class Factor:
         return scaling, derivatives
 
     def correlation(self, values: Values, first: Array, second: Array) -> Array:
+        if self.region is not None:  # their numbers are far apart
+            own, theirs = first[:, self.region], second[:, self.region]
+            return 1.0 if len(np.union1d(own, theirs)) == 1 else (np.abs(own[:, None] - theirs) < 1).astype(float)
         scaling = self.scaling(values, first.shape[1])[0].T
         square = _squared_lags(product(first, scaling), product(second, scaling))
         return FAMILIES[self.family](square, values.get(self.smoothness, 0.0), False)[0]

@@ -59,15 +59,21 @@ def build_kernel(structure: Structure, axes: Axes, space_time: str) -> Kernel:
     if timed and space_time == "advected":
         ground = replace(ground, advected=axes.columns["time"][0])
 
+    barriers = axes.columns.get("barriers", ())
+    detours = barriers[1:]
+    around = [Factor("exponential", directions=(), detours=detours)] if detours else []
+    regions = [Factor("gaussian", range=None, region=column) for column in barriers[:1]]
+
     if structure.per_axis:
         across = replace(ground, directions=("across",), smoothness="smoothness:across")
         spatial = [replace(ground, directions=("along",)), across, *(alone(ground.family, name) for name in in_lag)]
+        spatial += around
     elif structure.family == "spherical":  # valid in three dimensions at most
-        spatial = [ground, *(alone("spherical", name) for name in in_lag)]
+        spatial = [ground, *(alone("spherical", name) for name in in_lag), *around]
     else:
-        spatial = [replace(ground, axes=tuple(axis(name) for name in in_lag))]
+        spatial = [replace(ground, axes=tuple(axis(name) for name in in_lag), detours=detours)]
 
-    shared = []
+    shared = list(regions)
     if structure.background_axis and "background" in axes.columns:
         shared.append(alone("gaussian", "background"))
     if "terrain" in axes.columns:
@@ -84,6 +90,6 @@ def build_kernel(structure: Structure, axes: Axes, space_time: str) -> Kernel:
         long_axes = tuple(
             (f"range:long {name}", axes.columns[name]) for name in ("height", "time") if name in axes.columns
         )
-        long = Factor(structure.long_family, "range:long", structure.anisotropic, axes=long_axes)
-        terms.append(("sill:long", (long, *variable)))
+        long = Factor(structure.long_family, "range:long", structure.anisotropic, axes=long_axes, detours=detours)
+        terms.append(("sill:long", (long, *regions, *variable)))
     return Kernel(tuple(terms))

@@ -40,7 +40,7 @@ class Relief:
         positions = sites.positions.copy()
         stretch = np.ones(2)
         if sites.geographic:
-            positions[:, 0] = _unwrapped(positions[:, 0], positions[0, 0])
+            positions[:, 0] = unwrapped(positions[:, 0], positions[0, 0])
             stretch[0] = 1 / max(np.cos(np.radians(positions[:, 1].mean())), 0.05)
         size = np.ptp(positions, axis=0) / stretch
         margin = 0.2 * (size.max() or 1.0)
@@ -60,11 +60,11 @@ class Relief:
     def cells(self, positions: Array) -> Array:
         if self.geographic:
             middle = self.corner[0] + self.step[0] * len(self.heights) / 2
-            positions = np.column_stack([_unwrapped(positions[:, 0], middle), positions[:, 1]])
+            positions = np.column_stack([unwrapped(positions[:, 0], middle), positions[:, 1]])
         return (positions - self.corner) / self.step
 
 
-def _unwrapped(longitudes: Array, near: float) -> Array:
+def unwrapped(longitudes: Array, near: float) -> Array:
     return near + (longitudes - near + 180) % 360 - 180
 
 

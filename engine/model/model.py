@@ -152,7 +152,12 @@ class Model:
         return self.distribution(*self.localised(targets, mean, variance)).at_score(np.where(variance > 0, scores, 0.0))
 
     def _near(self, coordinates: Array) -> Array:
-        return nearness(self.spec, self.fitted.members[0].values, coordinates)
+        points = nearness(self.spec, self.fitted.members[0].values, coordinates)
+        if "barriers" not in self.spec.axes.columns:
+            return points
+        region, *detours = self.spec.axes.columns["barriers"]
+        extent = np.ptp(self.system.coordinates[:, :2])
+        return np.column_stack([points, extent * coordinates[:, region], coordinates[:, detours]])
 
     @cached_property
     def station_points(self) -> Array:

@@ -13,11 +13,13 @@ from functools import lru_cache
 
 import numpy as np
 from numpy.polynomial import chebyshev
+from scipy.linalg import lstsq, pinv
 
 from ..base.data import Array
 from ..base.linalg import product
 from ..base.progress import Progress
 from ..covariance.axes import HORIZONTAL, Ground
+from ..covariance.kernels import Kernel
 from ..equations.specification import Targets
 from .posterior import Posterior
 
@@ -31,6 +33,8 @@ _FEWEST_SITES = 500
 _MOST_SITES = 40_000
 _MOST_NEAR_ENTRIES = 500_000  # beyond which two smaller tiles are cheaper
 _CHUNK = 2048
+_SAMPLED = 200
+_MOST_BEND = 0.1  # of a tile's half-width
 _EXACT_WORK = 2e9  # stations² × sites of one exact piece: a few hundredths of a second
 
 
@@ -39,8 +43,10 @@ def moments(posterior: Posterior, ground: Ground, targets: Targets, progress: Pr
     mean, variance = np.empty(len(targets)), np.empty(len(targets))
     count = len(posterior.system)
     scaling = posterior.kernel.scaling(posterior.values, targets.coordinates.shape[1])
+    bent = _barrier_columns(posterior.kernel)
     # Terrain has many axes and changes from cell to cell, so no polynomial follows it.
-    smooth = count >= _FEWEST_STATIONS and bool(posterior.kernel.terms) and len(scaling) <= HORIZONTAL + 3
+    smooth = bool(posterior.kernel.terms) and len(scaling) - len(bent) <= HORIZONTAL + 3
+    smooth &= count >= _FEWEST_STATIONS * (3 if bent else 1)  # around barriers more tiles fail
     stations, sites = product(scaling, posterior.system.coordinates.T), product(scaling, targets.coordinates.T)
     pending, done = [(np.arange(len(targets)), sites, 0)], 0
     while pending:
@@ -58,7 +64,8 @@ def moments(posterior: Posterior, ground: Ground, targets: Targets, progress: Pr
             near = np.sqrt((gap**2).sum(axis=0)) <= _NEAR[failures] * (high - low).max() / 2
             if posterior.kernel.factors()[0].family == "gaussian" and len(posterior.kernel.terms) == 1:
                 near &= (high - low).max() > 2  # smooth even at a station, so a small tile needs no near ones
-            if len(rows) <= _MOST_SITES and near.sum() * len(rows) <= _MOST_NEAR_ENTRIES and near.sum() < count / 2:
+            cheap = len(rows) <= _MOST_SITES and near.sum() * len(rows) <= _MOST_NEAR_ENTRIES and near.sum() < count / 2
+            if cheap and (not bent or _is_unbroken(targets.coordinates[rows], bent)):
                 result = _tile(posterior, ground, targets.take(rows), near, np.abs(scaling).max(axis=0))
                 failures += 1
                 if result is None and failures == 1 and near.any():
@@ -75,6 +82,28 @@ def moments(posterior: Posterior, ground: Ground, targets: Targets, progress: Pr
         mean[rows], variance[rows] = result
         done += len(rows)
     return mean, variance
+
+
+def _barrier_columns(kernel: Kernel) -> list[int]:
+    """The region's, then the detours'."""
+    columns = {column for factor in kernel.factors() for column in (factor.region, *factor.detours)}
+    return sorted(column for column in columns if column is not None)
+
+
+def _is_unbroken(coordinates: Array, bent: list[int]) -> bool:
+    """Whether no barrier parts these sites. The few checked ones could miss a corner that is cut off."""
+    if np.ptp(coordinates[:, bent[0]]) > 0:
+        return False
+    offsets, detours = coordinates[:, :2] - coordinates[:, :2].mean(axis=0), coordinates[:, bent[1:]]
+    size = np.abs(offsets).max() or 1.0
+    x, y = offsets.T / size
+    basis, some = np.column_stack([np.ones(len(x)), x, y, x * x, x * y, y * y]), _sample(len(x))
+    return bool(np.abs(detours - product(basis, lstsq(basis[some], detours[some])[0])).max() < _MOST_BEND * size)
+
+
+def _sample(count: int) -> Array:
+    """Rows spread by the golden ratio, which follows no row or column of a grid."""
+    return (np.arange(_SAMPLED) * 0.6180339887 % 1 * count).astype(int)
 
 
 @lru_cache(maxsize=64)
@@ -109,9 +138,15 @@ def _tile(posterior: Posterior, ground: Ground, tile: Targets, near: Array, reac
     nodes, degrees, weights = _rule((_ORDER, _ORDER, *(3 if s < 0.15 else 4 if s < 0.5 else 6 for s in shares)))
     if 2 * len(nodes) > len(tile):
         return None
-    nodes = centre + half * nodes
-    node_coordinates = np.repeat(tile.coordinates[:1], len(nodes), axis=0)
-    node_coordinates[:, :HORIZONTAL], node_coordinates[:, further] = ground.metres(nodes[:, :2]), nodes[:, 2:]
+    rim = [(unit[0] * math.cos(turn) + unit[1] * math.sin(turn)).argmax() for turn in np.arange(8) * math.pi / 4]
+    if _barrier_columns(posterior.kernel):  # whose values are known only at the sites, so those serve as nodes
+        some = _sample(len(tile))
+        node_coordinates = tile.coordinates[some]
+        weights = pinv(_basis(unit[:, some], degrees, np.empty((len(degrees), len(some)))))
+    else:
+        nodes = centre + half * nodes
+        node_coordinates = np.repeat(tile.coordinates[:1], len(nodes), axis=0)
+        node_coordinates[:, :HORIZONTAL], node_coordinates[:, further] = ground.metres(nodes[:, :2]), nodes[:, 2:]
     far = product(posterior.covariances(node_coordinates), weights)
     far[near] = 0.0
 
@@ -137,7 +172,6 @@ def _tile(posterior: Posterior, ground: Ground, tile: Targets, near: Array, reac
     variance = np.maximum(posterior.prior_variance(tile) + variance, 0.0) + posterior.nugget
 
     # The error is largest on the rim, and counts most where the variance is least.
-    rim = [(unit[0] * math.cos(turn) + unit[1] * math.sin(turn)).argmax() for turn in np.arange(8) * math.pi / 4]
     ends = [pick for axis in unit[2:] for pick in (axis.argmin(), axis.argmax())]
     checks = np.array([*rim, *ends, variance.argmin(), *np.linspace(0, len(tile) - 1, 11)[1:-1].astype(int)])
     exact_mean, exact_variance = posterior.moments(tile.take(checks))

@@ -30,6 +30,12 @@ def wgs84() -> Crs:
     return Crs("EPSG:4326")
 
 
+def site_grid() -> Crs:
+    """Metres east and north of some point that is not tied to the Earth."""
+    axes = 'CS[Cartesian,2],AXIS["(E)",east,ORDER[1]],AXIS["(N)",north,ORDER[2]],LENGTHUNIT["metre",1]'
+    return Crs.fromWkt(f'ENGCRS["Site grid",EDATUM["Site"],{axes}]')
+
+
 def to_wkt(crs: Crs) -> str:
     return crs.toWkt(Crs.WktVariant.WKT_PREFERRED_GDAL)
 

@@ -19,6 +19,7 @@ from ...engine.base.errors import Cancelled, InputError
 from ..environment import ICON
 from ..layers.main_thread import on_main_thread
 from ..layers.outputs.staging import cannot_write
+from ..layers.rasters.band_times import describe_band
 from ..text import tr
 from .inputs import Inputs, text_table
 from .parameters import Parameter
@@ -110,7 +111,7 @@ class Algorithm(QgsProcessingAlgorithm):
 
         def read() -> None:
             given = Inputs(self, parameters, context)
-            self._input_files = given.files
+            self._input_files, self._rasters_read = given.files, given.rasters_read
             try:
                 self.read(given)
             except InputError as error:  # raised from here, its message would not reach a script
@@ -137,6 +138,8 @@ class Algorithm(QgsProcessingAlgorithm):
         try:
             if not problem:
                 run.reserve()
+                for text in filter(None, dict.fromkeys(map(describe_band, self._rasters_read))):
+                    run.say(text)
                 self.work(run)
                 return run.finish()
         except Cancelled:

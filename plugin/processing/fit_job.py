@@ -5,20 +5,28 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+from qgis.core import QgsWkbTypes
+
 from ...engine import Model, Settings, Stations
 from ...engine.base import limits
 from ...engine.base.errors import InputError
 from ...engine.base.progress import Progress, part
+from ...engine.covariance.barriers import Barriers
 from ...engine.equations.checks import check_size
 from ...engine.equations.transforms import Transform
 from ...engine.fitting.knowledge import Knowledge
 from ...engine.fitting.pipeline import fit_knowing
 from ...engine.fitting.transform_choice import is_scale_free
+from ..layers.rasters.band_times import describe_band
 from ..layers.rasters.grid import Grid, GridRequest
 from ..layers.rasters.surroundings import Surroundings
 from ..layers.stations.columns import StationColumns, StationLayer
 from ..layers.stations.reader import StationReader
-from ..layers.tables.shapes import outer_rings, read_polygons
+from ..layers.tables.detection_limits import Limits
+from ..layers.tables.shapes import outer_rings, read_polygons, read_segments
+from ..layers.tables.sources import Z
+from ..layers.tables.wide import quantity_of
 from ..text import tr
 from .fit_parameters import PARTIES
 from .inputs import Inputs
@@ -30,12 +38,26 @@ def _layer(given: Inputs, name: str, party: int) -> list[StationLayer]:
     source, field = given.source(name), given.text(f"{name}_FIELD")
     if source is None:
         return []
-    if not field:
+    if given.names("VALUE_FIELDS"):
+        if name not in PARTIES.values():
+            raise InputError(tr("A correlated variable cannot be used with a column for each time. Clear one of them."))
+        field = ""
+    elif not field and QgsWkbTypes.hasZ(source.wkb_type):
+        field = Z
+    elif not field:
         names = ", ".join(source.field_names())
         raise InputError(
             tr("{where} has no value field chosen. Choose one of: {names}.", where=source.where, names=names)
         )
     return [StationLayer(source, field, party, other_variable=name not in PARTIES.values())]
+
+
+def _exact(settings: Settings, columns: StationColumns) -> Settings:
+    if columns.error or columns.first_party_error or settings.fixed.get("nugget"):
+        raise InputError(tr("A map cannot pass through readings that have an error or a nugget. Clear one of the two."))
+    # A smoother kernel would have to swing wildly between close readings that differ.
+    kernel = "exponential" if settings.kernel == "auto" else settings.kernel
+    return replace(settings, kernel=kernel, fixed={**settings.fixed, "nugget": 0.0})
 
 
 class FitJob:
@@ -46,7 +68,8 @@ class FitJob:
         self.layers = [layer for party, name in PARTIES.items() for layer in _layer(given, name, party)]
         if not self.layers:
             raise InputError(tr("No station layer is given. Choose at least one, best the official stations."))
-        self.quantity = self.layers[0].value_field
+        by_time, field = given.names("VALUE_FIELDS"), self.layers[0].value_field
+        self.quantity = quantity_of(by_time) if by_time else "Z" if field == Z else field
         self.layers += _layer(given, "OTHER_VARIABLE", 2)
         categorical = given.names("CATEGORICAL")
         self.covariates = given.rasters("COVARIATES", categorical)
@@ -54,6 +77,9 @@ class FitJob:
         self.background, self._dem, self._known_mean = map(given.raster, ("BACKGROUND", "DEM", "KNOWN_MEAN"))
         if self._known_mean and self._known_mean.name not in [raster.name for raster in self.covariates]:
             self.covariates.append(self._known_mean)
+        if self.background and not series:
+            self.background = given.at_band(self.background)
+        self._barriers = given.source("BARRIERS")
         self._terrain, self._radial = given.choice("TERRAIN"), given.source("RADIAL_TREND")
         self._parameter_file, self._parameter_use = given.file("PARAMETERS"), given.choice("PARAMETER_USE")
         self.columns = StationColumns(
@@ -69,6 +95,9 @@ class FitJob:
             noise_rasters=tuple(given.rasters("NOISE_RASTERS", categorical)),
             categorical=categorical,
             dated=series,
+            limits=Limits(given.number("DETECTION_LIMIT"), given.text("CENSORED_FIELD")),
+            by_time=by_time,
+            covariates=given.pairs("COVARIATE_FIELDS", [raster.name for raster in self.covariates]),
         )
         rasters = [*self.covariates, *self.columns.bias_rasters, *self.columns.noise_rasters]
         names = [*(raster.name for raster in rasters), *self.columns.bias, *self.columns.noise]
@@ -97,6 +126,8 @@ class FitJob:
             fixed=parse_fixed(given.text("FIXED")),
             **chosen,
         )
+        if given.flag("EXACT"):
+            self.settings = _exact(self.settings, self.columns)
 
     def read_layers(self, progress: Progress, most: int | None = None) -> StationReader:
         return StationReader(self.layers, self.columns, self.projector, progress, most)
@@ -124,6 +155,17 @@ class FitJob:
         if self._dem and self._terrain == "climb":
             surroundings = surroundings.with_terrain(self._dem, reader.sites, part(progress, 0, 0.8))
             run.say(describe_repair(surroundings))
+        if self._barriers:
+            segments = read_segments(self._barriers, reader.crs, self.projector, part(progress, 0, 0))
+            barriers = Barriers.build(segments, reader.sites, part(progress, 0, 0.8))
+            surroundings = replace(surroundings, barriers=barriers)
+            if not barriers.is_felt:
+                run.warn(tr("{where}: no barrier is near the stations. Check its CRS.", where=self._barriers.where))
+        if surroundings.background and (band := describe_band(surroundings.background)):
+            run.say(band)
+        for layer in self.layers:
+            if layer.value_field == Z:
+                run.say(tr("{where} has no value field chosen, so its points' Z is mapped.", where=layer.source.where))
         if self.settings.background_threshold is not None:
             reader.leave_out_below(surroundings, self.settings.background_threshold)
         stations = reader.stations(surroundings, part(progress, 0.8, 1), merge=not series)
@@ -131,6 +173,13 @@ class FitJob:
             (run.say if ledger.is_clean else run.warn)(ledger.describe())
         for warning in reader.warnings:
             run.warn(warning)
+        if stations.sites.barriers is not None and np.ptp(stations.sites.barriers[:, 0]) > 0:
+            text = tr(
+                "The barriers part the stations into {count:,} regions, which share only the mean and the covariates' "
+                "effects. A passage narrower than about 1% of the stations' extent counts as closed.",
+                count=len(np.unique(stations.sites.barriers[:, 0])),
+            )
+            run.say(text)
         return stations, surroundings
 
     def settings_for(self, run: Run, stations: Stations) -> tuple[Settings, Transform | None]:

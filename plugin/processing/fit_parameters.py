@@ -27,14 +27,14 @@ def stations() -> list[p.Parameter]:
     ]
     declared = []
     for name, (label, help_text), field_label in zip(PARTIES.values(), layers, fields):
-        about_field = tr("The measured value, in the same unit in every layer. Needed if the layer is given.")
+        about_field = tr("The measured value, in the same unit in every layer. Without it, the points' Z is mapped.")
         declared += [p.source(name, label, help_text), p.field(f"{name}_FIELD", field_label, about_field, name)]
     return [
         *declared,
         p.rasters(
             "COVARIATES",
             tr("Covariates"),
-            tr("Rasters that help to explain the values, such as elevation. Band 1 is used."),
+            tr("Rasters that help to explain the values, such as elevation. The band that the layer shows is used."),
         ),
         p.raster(
             "BACKGROUND",
@@ -82,6 +82,26 @@ def model_settings() -> list[p.Parameter]:
             ),
         ),
         p.station_crs(),
+        p.site_grid(),
+        p.detection_limit(),
+        p.text(
+            "CENSORED_FIELD",
+            tr("Field that marks limits"),
+            tr("The name of a field with <, ND or left where the truth is below the value, and > or right if above."),
+        ),
+        p.source(
+            "BARRIERS",
+            tr("Barriers"),
+            tr("Faults, coasts or dykes, as lines or polygons. The field goes around them, and never through."),
+            p.SHAPES,
+        ),
+        p.covariate_fields(),
+        p.flag(
+            "EXACT",
+            tr("Pass through the official readings"),
+            tr("They count as free of error. The map is rougher, mostly less accurate, and keeps any typing error."),
+            False,
+        ),
         p.flag(
             "ROBUST",
             tr("Discount broken stations"),
@@ -223,6 +243,7 @@ def model_settings() -> list[p.Parameter]:
 def single_fit_settings() -> list[p.Parameter]:
     """Those that a series has no use for."""
     return p.advanced(
+        p.background_band(),
         p.choice(
             "OBJECTIVE",
             tr("Fitting objective"),

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -20,9 +21,11 @@ from qgis.core import (
 )
 
 from ...engine.base.errors import InputError
-from ..layers.crs import Crs, Projector
+from ..layers.crs import Crs, Projector, site_grid
+from ..layers.rasters.band_times import with_band
 from ..layers.rasters.raster import Raster
-from ..layers.tables.dates import parse_times
+from ..layers.rasters.raster_layers import raster_of, variable_layer
+from ..layers.tables.dates import end_of, parse_times
 from ..layers.tables.sources import Source, is_text_table, plain
 from ..text import tr
 from .layer_part import split_source
@@ -43,6 +46,7 @@ class Inputs:
         self._algorithm, self._parameters, self._context = algorithm, parameters, context
         self.projector = Projector(context.transformContext())
         self.files: list[Path] = []  # that are read, and so must not be written
+        self.rasters_read: list[Raster] = []
         self.record: dict[str, Any] = {}  # what was given, to repeat the run
 
     def label(self, name: str) -> str:
@@ -109,6 +113,47 @@ class Inputs:
         text = self._noted(name, str(plain(self._raw(name)))) if self.given(name) else ""
         return float(parse_times([text], f"'{self.label(name)}'", plain_seconds=True).seconds[0]) if text else None
 
+    def period(self, start: str, end: str) -> tuple[float | None, float | None]:
+        """As dates. A year, month or day as the end includes all of it."""
+        texts = [self._noted(name, str(plain(self._raw(name)))) if self.given(name) else "" for name in (start, end)]
+        first, last = (
+            float(parse_times([text], f"'{self.label(name)}'").seconds[0]) if text else None
+            for name, text in zip((start, end), texts)
+        )
+        return first, None if last is None else end_of(texts[1])
+
+    def at_band(self, background: Raster) -> Raster:
+        band = self.number("BACKGROUND_BAND")
+        try:
+            time = self.period("TIME", "TIME")[0]
+        except InputError:  # a count of seconds, which is no date
+            time = None
+        background = with_band(background, None if band is None else int(band), time)
+        if background.band > 1:  # so that the run can be repeated without the layer
+            self.record["BACKGROUND_BAND"] = background.band
+        return background
+
+    def pairs(self, name: str, keys: Sequence[str]) -> tuple[tuple[str, str], ...]:
+        """Covariates and their fields: key=field, or one field for each key in order."""
+        entries, known = [entry.rpartition("=") for entry in self.names(name)], {key.casefold(): key for key in keys}
+        named = [known.get(key.strip().casefold(), "") for key, _, _ in entries]
+        in_order = len(entries) == len(keys) and not any(sign for _, sign, _ in entries)
+        if not (in_order or all(named)):
+            message = tr(
+                "'{label}' needs a field for each covariate, or pairs such as dem=height. The covariates are: {names}.",
+                label=self.label(name),
+                names=", ".join(keys) or tr("none"),
+            )
+            raise InputError(message)
+        return tuple((key, field.strip()) for key, (_, _, field) in zip(keys if in_order else named, entries))
+
+    def _site_grid(self) -> Crs | None:
+        if not (self.given("SITE_GRID") and self.flag("SITE_GRID")):
+            return None
+        if self.given("STATION_CRS"):
+            raise InputError(tr("Both a CRS for the stations and 'Site grid' are given. Clear one of them."))
+        return site_grid()
+
     def flag(self, name: str) -> bool:
         return self._noted(name, self._read("Boolean", name))
 
@@ -158,6 +203,8 @@ class Inputs:
             if isinstance(value, QgsMapLayer)
             else QgsProcessingUtils.mapLayerFromString(str(value), self._context, True, hint)
         )
+        if kind is QgsRasterLayer and not (isinstance(layer, kind) and layer.isValid() and layer.bandCount()):
+            layer = variable_layer(layer.source() if isinstance(layer, kind) else str(value))
         if not isinstance(layer, kind) or not layer.isValid():
             shown = value.name() if isinstance(value, QgsMapLayer) else value
             raise InputError(
@@ -180,9 +227,9 @@ class Inputs:
             if (path := text_table(origin)) is None:
                 raise
             self.files.append(path)
-            return self._noted(name, Source(path, None, self.crs("STATION_CRS")), str(path))
+            return self._noted(name, Source(path, None, self._site_grid() or self.crs("STATION_CRS")), str(path))
         part = part.of(layer)
-        source = Source(layer, part.request(layer), self.crs("STATION_CRS"))
+        source = Source(layer, part.request(layer), self._site_grid() or self.crs("STATION_CRS"))
         source.crs = Crs(part.crs) if part.crs else source.crs
         self.files += [source.path] if source.path else []
         return self._noted(name, source, part.recorded(layer))
@@ -201,11 +248,12 @@ class Inputs:
         ]
         found: list[Raster] = []
         for layer in layers:
-            raster = Raster.of(layer)
+            raster = raster_of(layer, self._site_grid())
             names = (raster.name, *(f"{raster.name} ({number})" for number in range(2, len(layers) + 1)))
             unique = next(option for option in names if option not in [other.name for other in found])
             found.append(replace(raster, name=unique, categorical=unique in categorical))
         self.files += [raster.path for raster in found if raster.path]
+        self.rasters_read += [] if name in ("BACKGROUND", "TEMPLATE", "RASTER") else found
         sources = [layer.publicSource() for layer in layers]
         return self._noted(name, found, sources if isinstance(value, (list, tuple)) else "".join(sources))
 

@@ -42,6 +42,12 @@ def grid_parameters() -> list[p.Parameter]:
                 tr("By default the template's or first covariate's, else the stations'."),
             ),
             p.raster("TEMPLATE", tr("Template raster"), tr("The map takes its CRS, extent and cells.")),
+            p.number(
+                "MAX_DISTANCE",
+                tr("Greatest distance from a station"),
+                tr("In metres. Cells further than this from every station are NoData."),
+                low=0,
+            ),
         ),
     ]
 
@@ -53,6 +59,7 @@ def read_grid(given: Inputs) -> GridRequest:
         given.crs("TARGET_CRS"),
         given.raster("TEMPLATE"),
         given.source("MASK"),
+        given.number("MAX_DISTANCE"),
     )
 
 
@@ -109,7 +116,12 @@ def unmasked_tiles(grid: Grid, progress: Progress, size: int = TILE) -> Iterator
 
 
 def no_cells() -> InputError:
-    return InputError(tr("No cell of the map has a value. Check that the extent, the mask and the rasters overlap."))
+    return InputError(
+        tr(
+            "No cell of the map has a value. Check that the extent, the mask and the rasters overlap, "
+            "within any greatest distance from a station."
+        )
+    )
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ import numpy as np
 from ...engine import Model, Sites, load_model
 from ...engine.base.errors import InputError
 from ..layers.crs import Crs
+from ..layers.rasters.band_times import describe_band
 from ..layers.rasters.grid import Grid, GridRequest
 from ..layers.rasters.surroundings import Surroundings, match_rasters, stored_surroundings, warm_up_crs
 from ..text import tr
@@ -30,6 +31,7 @@ def model_parameters() -> list[p.Parameter]:
             ),
         ),
         p.raster("BACKGROUND", tr("Background raster"), tr("Needed if the model was fitted with one.")),
+        *p.advanced(p.background_band(), p.site_grid()),
     ]
 
 
@@ -68,6 +70,7 @@ class ModelJob:
         self.projector, self._path = given.projector, given.file("MODEL")
         warm_up_crs(self._path or Path())
         self._rasters, self._background = given.rasters("COVARIATES"), given.raster("BACKGROUND")
+        self._background = self._background and given.at_band(self._background)
         self._height, self._time = given.number("HEIGHT"), given.time("TIME")
 
     def load(self, run: Run, supplied: tuple[str, ...] = ()) -> tuple[Model, Surroundings]:
@@ -79,6 +82,8 @@ class ModelJob:
             raise InputError(tr("The model corrects a background raster. Give that raster as the background."))
         surroundings = match_rasters(model, stored_surroundings(model, self.projector), self._rasters, run.warn)
         surroundings = replace(surroundings, background=self._background if needs_background else None)
+        if surroundings.background and (band := describe_band(surroundings.background)):
+            run.say(band)
         for raster in filter(None, [*self._rasters, self._background]):
             if raster.source not in [used.source for used in surroundings.rasters()]:
                 run.warn(tr("The model does not use the raster '{name}'.", name=raster.name))

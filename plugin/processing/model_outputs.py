@@ -22,7 +22,7 @@ from ..layers.outputs import styles
 from ..layers.outputs.vectors import new_points
 from ..layers.rasters.candidates import lattice
 from ..layers.rasters.grid import Grid
-from ..layers.rasters.surroundings import Surroundings
+from ..layers.rasters.surroundings import Surroundings, covariate_samples
 from ..layers.stations.reader import StationReader
 from ..report.html import figure, station_count
 from ..report.model_report import Preview, Provenance, model_report
@@ -89,6 +89,8 @@ def announce(
         "layer_crs": to_wkt(reader.layer_crs),
         **surroundings.notes(),
         "quantity": job.quantity,
+        "covariate_fields": dict(job.columns.covariates),
+        "samples": covariate_samples(model, surroundings, [name for name, _ in job.columns.covariates]),
         "summary": stored,
         "written_by": version(),
     }
@@ -118,6 +120,8 @@ def write_model_outputs(
             "value": stations.values,
         }
         columns.update(vars(table))
+        if stations.censored is not None:
+            columns["censored"] = np.array(["below", "", "above"], dtype=object)[stations.censored + 1]
         positions = job.projector.move(stations.sites.positions, reader.crs, reader.layer_crs)
         run.write_features("STATIONS", new_points(columns, positions, reader.layer_crs), progress)
         run.present(

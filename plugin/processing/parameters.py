@@ -54,15 +54,18 @@ def source(name: str, label: str, help_text: str, kind: Any = TABLES, optional: 
     return _helped(QgsProcessingParameterFeatureSource(name, label, [kind], optional=optional), help_text)
 
 
-def field(name: str, label: str, help_text: str, parent: str, optional: bool = True) -> Parameter:
+def field(name: str, label: str, help_text: str, parent: str, optional: bool = True, many: bool = False) -> Parameter:
     """Of any type, because numbers and dates often arrive as text."""
     return _helped(
-        QgsProcessingParameterField(name, label, parentLayerParameterName=parent, optional=optional), help_text
+        QgsProcessingParameterField(
+            name, label, parentLayerParameterName=parent, allowMultiple=many, optional=optional
+        ),
+        help_text,
     )
 
 
-def raster(name: str, label: str, help_text: str) -> Parameter:
-    return _helped(QgsProcessingParameterRasterLayer(name, label, optional=True), help_text)
+def raster(name: str, label: str, help_text: str, optional: bool = True) -> Parameter:
+    return _helped(QgsProcessingParameterRasterLayer(name, label, optional=optional), help_text)
 
 
 def rasters(name: str, label: str, help_text: str) -> Parameter:
@@ -130,6 +133,44 @@ def file_output(name: str, label: str, help_text: str, suffix: str, optional: bo
 
 def folder_output(name: str, label: str, help_text: str) -> Parameter:
     return _helped(QgsProcessingParameterFolderDestination(name, label), help_text)
+
+
+def site_grid() -> Parameter:
+    return flag(
+        "SITE_GRID",
+        tr("Site grid: layers without a CRS are in metres"),
+        tr("For a field, mine or building with its own grid. The map is in that grid, and not placed on the Earth."),
+        False,
+    )
+
+
+def background_band() -> Parameter:
+    return number(
+        "BACKGROUND_BAND",
+        tr("Band of the background"),
+        tr("By default the band of the time to predict at, or else the one that the layer shows."),
+        low=1,
+        whole=True,
+    )
+
+
+def covariate_fields() -> Parameter:
+    return text(
+        "COVARIATE_FIELDS",
+        tr("Fields that replace covariates at the points"),
+        tr(
+            "Such as a station's own elevation in place of a coarse DEM's. Give a field for each covariate in order, "
+            "or pairs such as dem=height, separated by commas. Where a field is empty, the raster is used."
+        ),
+    )
+
+
+def detection_limit() -> Parameter:
+    return number(
+        "DETECTION_LIMIT",
+        tr("Detection limit"),
+        tr("For results such as ND that name none. Those like <0.5 or >2400 need no setting."),
+    )
 
 
 def station_crs() -> Parameter:

@@ -42,6 +42,19 @@ def _combine(groups: Array, values: Array, statistic: str) -> Array:
     return (np.minimum if statistic == "minimum" else np.maximum).reduceat(values[order], starts)
 
 
+def _combined(readings: Stations, groups: Array, first: Array, statistic: str) -> Stations:
+    """Limits on one side combine into a limit. Among measurements, "below x" counts as half of x."""
+    values, sides = readings.values, readings.censored
+    if sides is None:
+        return replace(readings.take(first), values=_combine(groups, values, statistic))
+    side = np.trunc(group_mean(groups, sides.astype(float)))
+    if statistic in ("minimum", "maximum"):
+        beyond = -1 if statistic == "minimum" else 1
+        side = np.where(np.bincount(groups, sides == beyond) > 0, beyond, side)
+    values = np.where((sides < 0) & (side[groups] == 0) & (values > 0), values / 2, values)
+    return replace(readings.take(first), values=_combine(groups, values, statistic), censored=side)
+
+
 def _intervals(seconds: Array, identity: Array, network: Array) -> Array:
     """How often each row's station reports: its usual gap, or its network's if it has too few readings to tell."""
     order = np.lexsort((seconds, identity))
@@ -66,7 +79,7 @@ def split_steps(
     identity = identities(readings)[0]
     # A reading given twice counts once.
     same, first = group_rows(identity, readings.sites.time)
-    readings, identity = replace(readings.take(first), values=group_mean(same, readings.values)), identity[first]
+    readings, identity = _combined(readings, same, first, "mean"), identity[first]
     seconds, unit = readings.sites.time, PERIODS[period]
     if unit is None:
         starts, step = np.unique(time_steps(seconds, identity), return_inverse=True)
@@ -83,7 +96,7 @@ def split_steps(
 
     groups, first = group_rows(identity, step)
     # A station that has moved within a period stands where it was first seen in it.
-    stations = replace(readings.take(first), values=_combine(groups, readings.values, statistic))
+    stations = _combined(readings, groups, first, statistic)
     stations, identity, step = replace(stations, sites=replace(stations.sites, time=None)), identity[first], step[first]
     complete = np.ones(len(first), dtype=bool)
     if unit is not None:

@@ -41,6 +41,7 @@ MEAN = ("#440154", "#472d7b", "#3b528b", "#2c728e", "#21918c", "#28ae80", "#5ec9
 UNCERTAINTY = ("#fff7f3", "#fcc5c0", "#f768a1", "#ae017e", "#49006a")
 PROBABILITY = ("#f7fbff", "#c6dbef", "#6baed6", "#2171b5", "#08306b")
 DIVERGING = ("#2166ac", "#92c5de", "#f7f7f7", "#f4a582", "#b2182b")
+CYCLIC = ("#e2d9e2", "#6276ba", "#2f1436", "#b25652", "#e2d9e2")  # Twilight (Bechtold)
 # Okabe and Ito's colours, which differ for colour-blind readers too.
 CLASSES = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#f0e442", "#999999")
 ALERT = "#d50000"

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from qgis.core import QgsCsException, QgsRectangle, QgsUnitTypes
@@ -18,9 +18,10 @@ from ..crs import Crs, Projector, compact_longitudes, name_of
 from ..tables.shapes import Mask, read_polygons
 from ..tables.sources import Source
 from .raster import Raster
+from .reach import Reach, fine_enough
 
 TILE = 512
-_DEFAULT_CELLS = 120_000
+_DEFAULT_CELLS, _MOST_DEFAULT_CELLS = 120_000, 4_000_000
 _LATTICE = 16  # cells between the positions that are transformed exactly
 
 
@@ -41,6 +42,7 @@ class Grid:
     width: int
     height: int
     mask: Mask | None = None
+    reach: Reach | None = None
 
     @property
     def geotransform(self) -> tuple[float, ...]:
@@ -65,7 +67,7 @@ class Grid:
         shrink = max((self.width * self.height / most_cells) ** 0.5, 1.0)
         width, height = max(int(self.width / shrink), 1), max(int(self.height / shrink), 1)
         cell = self.cell * [self.width / width, self.height / height]
-        return Grid(self.crs, self.west, self.north, cell, width, height, self.mask)
+        return replace(self, cell=cell, width=width, height=height)
 
     def tiles(self, size: int = TILE) -> Iterator[Tile]:
         for top in range(0, self.height, size):
@@ -74,10 +76,15 @@ class Grid:
 
     def inside(self, tile: Tile) -> Array:
         """The tile's unmasked cells, as indices row by row."""
-        if self.mask is None:
-            return np.arange(tile.width * tile.height)
-        west, north = self.west + tile.left * self.cell[0], self.north - tile.top * self.cell[1]
-        return np.flatnonzero(self.mask.inside(west, north, self.cell, tile.width, tile.height))
+        cells = np.arange(tile.width * tile.height)
+        if self.mask is not None:
+            west, north = self.west + tile.left * self.cell[0], self.north - tile.top * self.cell[1]
+            cells = cells[self.mask.inside(west, north, self.cell, tile.width, tile.height)]
+        if self.reach is not None and len(cells):
+            cells = cells[
+                self.reach.holds(self.centres(tile.left + cells % tile.width, tile.top + cells // tile.width))
+            ]
+        return cells
 
     def centres(self, columns: Array, rows: Array) -> Array:
         return np.column_stack([self.west + (columns + 0.5) * self.cell[0], self.north - (rows + 0.5) * self.cell[1]])
@@ -129,6 +136,7 @@ class GridRequest:
     crs: Crs | None = None
     template: Raster | None = None
     mask: Source | None = None
+    max_distance: float | None = None  # from a station, in metres
 
     def resolve(
         self,
@@ -168,8 +176,19 @@ class GridRequest:
         if self.cell_size:
             cell = np.full(2, self.cell_size)
         elif cell is None:
-            cell = np.full(2, round_size(max((_area(box) / _DEFAULT_CELLS) ** 0.5, (box[2:] - box[:2]).max() / 2000)))
-        return _cover(box, cell, anchor, crs, mask, most)
+            placed = projector.move(stations, station_crs, crs)
+            placed = placed[((placed >= box[:2]) & (placed <= box[2:])).all(axis=1)]
+            cell = np.full(2, fine_enough(placed, _cell_sizes(box, min(_MOST_DEFAULT_CELLS, most / 16))))
+        reach = Reach(stations, station_crs, self.max_distance, crs, projector) if self.max_distance else None
+        return replace(_cover(box, cell, anchor, crs, mask, most), reach=reach)
+
+
+def _cell_sizes(box: Array, most: float) -> Iterator[float]:
+    """The usual size, then each finer round one that gives at most so many cells."""
+    size = round_size(max((_area(box) / _DEFAULT_CELLS) ** 0.5, (box[2:] - box[:2]).max() / 2000))
+    yield size
+    while _area(box) / (size := round_size(size / 2.6)) ** 2 <= most:
+        yield size
 
 
 def _area(box: Array) -> float:

@@ -9,16 +9,23 @@ from pathlib import Path
 
 import numpy as np
 from osgeo import gdal
-from qgis.core import QgsRasterLayer
+from qgis.core import Qgis, QgsRasterDataProvider, QgsRectangle
 
 from ....engine.base.data import Array
 from ....engine.base.errors import InputError
 from ...text import tr
 from ..crs import Crs
-from ..tables.sources import file_of
 
 _WINDOW_CELLS = 4_000_000
 _ON_CENTRE = 1e-6  # of a cell
+
+
+@dataclass(frozen=True)
+class NoData:
+    """As set in a layer's properties."""
+
+    own: bool = True  # whether the file's value counts
+    ranges: tuple[tuple[float, float], ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,20 +38,9 @@ class Raster:
     path: Path | None = None
     band: int = 1
     categorical: bool = False
-    masked_ranges: tuple[tuple[float, float], ...] = ()  # NoData that the user added in the layer's properties
-
-    @classmethod
-    def of(cls, layer: QgsRasterLayer) -> Raster:
-        if layer.providerType() != "gdal":
-            raise InputError(
-                tr("The raster '{name}' is a map service. Export it to a GeoTIFF first.", name=layer.name())
-            )
-        if not layer.crs().isValid():
-            raise InputError(
-                tr("The raster '{name}' has no coordinate system. Set the layer's CRS.", name=layer.name())
-            )
-        ranges = tuple((item.min(), item.max()) for item in layer.dataProvider().userNoDataValues(1))
-        return cls(layer.name(), layer.source(), layer.crs(), file_of(layer), masked_ranges=ranges)
+    nodata: tuple[NoData, ...] = ()  # for each band
+    options: tuple[str, ...] = ()  # GDAL's, to open it with
+    provider: QgsRasterDataProvider | None = None  # a copy, for what GDAL cannot open, such as a calculated layer
 
     def _unreadable(self) -> InputError:
         cause = gdal.GetLastErrorMsg().rstrip(".")
@@ -54,8 +50,13 @@ class Raster:
 
     @cached_property
     def dataset(self) -> gdal.Dataset:
+        if self.provider is not None:  # an empty one, for its grid
+            width, height, box = self.provider.xSize(), self.provider.ySize(), self.provider.extent()
+            grid = gdal.GetDriverByName("VRT").Create("", width, height, self.provider.bandCount())
+            grid.SetGeoTransform((box.xMinimum(), box.width() / width, 0, box.yMaximum(), 0, -box.height() / height))
+            return grid
         try:
-            dataset = gdal.Open(self.source)
+            dataset = gdal.OpenEx(self.source, gdal.OF_RASTER | gdal.OF_VERBOSE_ERROR, open_options=list(self.options))
         except RuntimeError as error:
             raise self._unreadable() from error
         if dataset is None or dataset.RasterCount < self.band:
@@ -78,11 +79,32 @@ class Raster:
 
     def read(self, left: int, top: int, width: int, height: int) -> Array:
         """In the raster's own units, after its scale and offset; NaN for NoData."""
-        band, window = self.dataset.GetRasterBand(self.band), (int(left), int(top), int(width), int(height))
+        window = int(left), int(top), int(width), int(height)
+        nodata = self.nodata[self.band - 1] if self.nodata else NoData()
+        values = self._read_file(window, nodata.own) if self.provider is None else self._read_provider(*window)
+        for low, high in nodata.ranges:
+            values[~(values < low) & ~(values > high)] = np.nan
+        return values
+
+    def _read_provider(self, left: int, top: int, width: int, height: int) -> Array:
+        west, across, _, north, _, down = self.dataset.GetGeoTransform()
+        box = QgsRectangle(
+            west + left * across, north + (top + height) * down, west + (left + width) * across, north + top * down
+        )
+        block = self.provider.block(self.band, box, width, height) if self.provider else None
+        if block is None or not block.isValid() or not block.convert(Qgis.DataType.Float64):
+            raise InputError(tr("The raster '{name}' cannot be read. Export it to a GeoTIFF first.", name=self.name))
+        values = np.frombuffer(bytes(block.data()), dtype=float).reshape(height, width)
+        blank = values == block.noDataValue() if block.hasNoDataValue() else False
+        return np.where((np.abs(values) < 1e30) & ~np.asarray(blank), values, np.nan)
+
+    def _read_file(self, window: tuple[int, int, int, int], own_nodata: bool) -> Array:
+        band = self.dataset.GetRasterBand(self.band)
+        unmasked = band.GetMaskFlags() in (gdal.GMF_ALL_VALID, None if own_nodata else gdal.GMF_NODATA)
         try:
             # ReadRaster, because ReadAsArray breaks wherever GDAL was built against another numpy.
             raw = band.ReadRaster(*window, buf_type=gdal.GDT_Float64)
-            valid = None if band.GetMaskFlags() == gdal.GMF_ALL_VALID else band.GetMaskBand().ReadRaster(*window)
+            valid = None if unmasked else band.GetMaskBand().ReadRaster(*window)
         except RuntimeError as error:
             raise self._unreadable() from error
         if raw is None:
@@ -93,10 +115,7 @@ class Raster:
             values[np.frombuffer(valid, dtype=np.uint8).reshape(values.shape) == 0] = np.nan
         # GDAL would otherwise keep what it has read, up to a twentieth of the machine's memory.
         self.dataset.FlushCache()
-        values = values * (band.GetScale() or 1.0) + (band.GetOffset() or 0.0)
-        for low, high in self.masked_ranges:
-            values[~(values < low) & ~(values > high)] = np.nan
-        return values
+        return values * (band.GetScale() or 1.0) + (band.GetOffset() or 0.0)
 
     def sample(self, positions: Array) -> Array:
         """At positions in the raster's CRS: bilinear, or the cell's own class. NaN if that cell is NoData."""

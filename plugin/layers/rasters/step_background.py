@@ -13,27 +13,20 @@ from ....engine.base.progress import Progress
 from ....engine.uses.series.steps import Step
 from ...text import tr
 from ..crs import Crs, Projector
-from ..tables.dates import parse_times
+from ..tables.dates import format_time
+from .band_times import band_times, span
 from .grid import Grid
 from .raster import Raster
 
 
-def _band_times(raster: Raster) -> Array | None:
-    descriptions = [raster.dataset.GetRasterBand(n + 1).GetDescription() for n in range(raster.dataset.RasterCount)]
-    try:
-        seconds = parse_times(descriptions, raster.name).seconds
-    except InputError:
-        return None
-    return seconds if np.isfinite(seconds).all() else None
-
-
 class StepBackground:
-    """Bands that are named by time are matched by it, and others by their order."""
+    """Bands that have a time are matched by it, and others by their order."""
 
     def __init__(self, raster: Raster, steps: Sequence[Step], grid: Grid, cells: Array, projector: Projector) -> None:
         self._raster, self._projector = raster, projector
+        self.warnings: list[str] = []
         self._centres = grid.locate(grid.whole, cells, raster.crs, projector)
-        count, times = raster.dataset.RasterCount, _band_times(raster)
+        count, times = raster.dataset.RasterCount, band_times(raster)
         self._bands = {step.start: 1 if count == 1 else number for number, step in enumerate(steps, 1)}
         if count > 1 and times is not None:
             self._bands = {}
@@ -47,6 +40,7 @@ class StepBackground:
                         )
                     )
                 self._bands.update({step.start: int(within[0]) + 1} if len(within) else {})
+            self._check_matches(steps, times)
         elif count not in (1, len(steps)):
             raise InputError(
                 tr(
@@ -58,6 +52,30 @@ class StepBackground:
                     steps=len(steps),
                 )
             )
+        elif count > 1:
+            text = tr(
+                "The bands of '{name}' have no times, so they were paired with the steps in order.", name=raster.name
+            )
+            self.warnings.append(text)
+        elif times is not None and len(steps) > 1:
+            text = tr(
+                "The one band of '{name}', of {time}, serves all steps.", name=raster.name, time=format_time(times[0])
+            )
+            self.warnings.append(text)
+
+    def _check_matches(self, steps: Sequence[Step], times: Array) -> None:
+        missing = [format_time(step.start) for step in steps if step.start not in self._bands]
+        text = tr(
+            "The background '{name}' runs from {span}, and has no band for {count:,} of the {steps:,} steps: {times}.",
+            name=self._raster.name,
+            span=span(times),
+            count=len(missing),
+            steps=len(steps),
+            times=", ".join(missing[:8]) + ", …" * (len(missing) > 8),
+        )
+        if not self._bands:
+            raise InputError(f"{text} {tr('Choose a background of the same period as the readings.')}")
+        self.warnings += [text] if missing else []
 
     def _sample(self, step: Step, positions: Array) -> Array:
         if step.start not in self._bands:

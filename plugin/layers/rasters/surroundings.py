@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -16,6 +16,7 @@ from ....engine import Model
 from ....engine.base.data import Array, Sites
 from ....engine.base.errors import InputError
 from ....engine.base.progress import Progress, silent
+from ....engine.covariance.barriers import Barriers
 from ....engine.covariance.terrain import Relief, Terrain
 from ....engine.equations.radial import COVARIATES as RADIAL, radial_covariates
 from ....engine.model.packing import pack, unpack
@@ -25,6 +26,8 @@ from .grid import Grid, Tile
 from .raster import Raster
 
 Locate = Callable[[Crs], Array]  # the positions of some places, in any CRS that is asked for
+_OF_BARRIERS = ("segments", "centre", "step", "half", "nodes")
+_COMPARED = 300  # stations
 _SAME = 0.25  # of a covariate's spread: two rasters that differ less at the stations show the same thing
 
 
@@ -39,6 +42,7 @@ class Surroundings:
     rings: tuple[Array, ...] = ()  # of the radial trend's polygons
     height: float | None = None  # at which to predict
     time: float | None = None
+    barriers: Barriers | None = None
 
     def rasters(self) -> list[Raster]:
         return [*self.covariates.values(), *filter(None, [self.background, self.dem])]
@@ -64,6 +68,7 @@ class Surroundings:
             height=None if self.height is None else np.full(len(positions), self.height),
             time=None if self.time is None else np.full(len(positions), self.time),
             terrain=self.terrain.coordinates(positions, progress) if self.terrain else terrain,
+            barriers=self.barriers.coordinates(positions, progress) if self.barriers else None,
         )
 
     def sites_at(self, positions: Array, crs: Crs, progress: Progress = silent) -> Sites:
@@ -91,6 +96,8 @@ class Surroundings:
             arrays = {name: pack(getattr(relief, name)) for name in ("corner", "step", "heights")}
             arrays.update(landmarks=pack(terrain.landmarks), projection=pack(terrain.projection))
             notes["terrain"] = {**arrays, "repair": terrain.repair}
+        if self.barriers:
+            notes["barriers"] = {name: pack(getattr(self.barriers, name)) for name in _OF_BARRIERS}
         return notes
 
 
@@ -117,22 +124,52 @@ def stored_surroundings(model: Model, projector: Projector) -> Surroundings:
                 np.abs(terrain.landmarks).max() < 2 * max(relief.heights.shape) < 10_000
             ):
                 raise ValueError("terrain")
+        barriers = _stored_barriers(notes["barriers"], sites) if sites.barriers is not None else None
         rings = tuple(np.array(unpack(ring), dtype=float).reshape(-1, 2) for ring in notes.get("radial", []))
     except (ValueError, TypeError, LookupError, AttributeError) as error:
-        raise InputError(tr("The model file lacks a usable CRS or terrain. Fit the model again in QGIS.")) from error
-    return Surroundings(crs, projector, terrain=terrain, rings=rings)
+        raise InputError(
+            tr("The model file lacks a usable CRS, terrain or barriers. Fit the model again in QGIS.")
+        ) from error
+    return Surroundings(crs, projector, terrain=terrain, rings=rings, barriers=barriers)
+
+
+def _stored_barriers(stored: Mapping[str, Any], sites: Sites) -> Barriers:
+    arrays = {name: unpack(stored[name]) for name in _OF_BARRIERS}
+    barriers = Barriers(**arrays, geographic=sites.geographic)
+    if not all(np.isfinite(array).all() for array in arrays.values()) or not (barriers.step > 0).all():
+        raise ValueError("barriers")
+    if not np.allclose(barriers.coordinates(sites.positions[:5]), sites.barriers[:5], atol=1.0):
+        raise ValueError("barriers")
+    return barriers
+
+
+def covariate_samples(model: Model, surroundings: Surroundings, names: Sequence[str]) -> dict[str, Any]:
+    """What to recognise these rasters by, where the stations hold values of their own."""
+    positions = model.stations.sites.positions[model.spec.order[:_COMPARED]]
+    rasters = {name: surroundings.covariates[name] for name in names}
+    return {
+        n: pack(r.sample(surroundings.projector.move(positions, surroundings.crs, r.crs))) for n, r in rasters.items()
+    }
 
 
 def match_rasters(model: Model, base: Surroundings, rasters: list[Raster], warn: Callable[[str], None]) -> Surroundings:
     """Give each of the model's covariates its raster: by the values at the stations first, and by name second."""
-    sites = model.stations.sites.take(model.spec.order[:300])
+    sites = model.stations.sites.take(model.spec.order[:_COMPARED])
     wanted = {name: sites.covariates[name] for name in model.covariates if not (base.rings and name in RADIAL)}
+    wanted.update({name: unpack(own) for name, own in model.notes.get("samples", {}).items() if name in wanted})
     dem = str(model.notes["dem"]) + " (DEM)" if "dem" in model.notes and "terrain" in model.spec.axes.columns else None
     wanted.update({dem: sites.terrain[:, 0]} if dem else {})
     matched = {}
     for name, stored in wanted.items():
         options = [replace(raster, categorical=name in model.settings.categorical) for raster in rasters]
         gaps = [_gap(r.sample(base.projector.move(sites.positions, base.crs, r.crs)), stored) for r in options]
+        for index, shown in enumerate(options):  # a layer may show another band than the model was fitted with
+            first = replace(shown, band=1)
+            if (
+                shown.band > 1
+                and _gap(first.sample(base.projector.move(sites.positions, base.crs, first.crs)), stored) < 1e-4
+            ):
+                options[index], gaps[index] = first, 0.0
         named = [
             i for i, raster in enumerate(options) if raster.name.casefold() == name.removesuffix(" (DEM)").casefold()
         ]
@@ -169,7 +206,7 @@ def match_rasters(model: Model, base: Surroundings, rasters: list[Raster], warn:
 
 
 def _gap(sampled: Array, stored: Array) -> float:
-    known = np.isfinite(sampled)
+    known = np.isfinite(sampled + stored)
     if known.sum() < 3:
         return np.inf
-    return float(np.sqrt(np.mean((sampled - stored)[known] ** 2)) / (stored.std() or 1.0))
+    return float(np.sqrt(np.mean((sampled - stored)[known] ** 2)) / (stored[known].std() or 1.0))

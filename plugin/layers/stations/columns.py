@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Callable
 
 import numpy as np
 
-from ....engine import Network
+from ....engine import Network, Sites
 from ....engine.base.data import Array
 from ....engine.base.errors import InputError
 from ....engine.equations.checks import check_size
@@ -15,6 +16,7 @@ from ...text import tr
 from ..chunks import distinct, mapped
 from ..rasters.raster import Raster
 from ..rasters.surroundings import Locate
+from ..tables.detection_limits import Limits
 from ..tables.ledger import Ledger
 from ..tables.sources import Source
 from ..tables.table import Table
@@ -48,6 +50,9 @@ class StationColumns:
     noise_rasters: tuple[Raster, ...] = ()
     categorical: tuple[str, ...] = ()
     dated: bool = False  # times must be dates, not a count of seconds
+    limits: Limits = Limits()  # noqa: RUF009 (it is frozen)
+    by_time: tuple[str, ...] = ()  # a column of values for each time, in place of the value and time fields
+    covariates: tuple[tuple[str, str], ...] = ()  # a covariate's name, and the field that replaces its raster
 
 
 def read_networks(
@@ -93,6 +98,38 @@ def read_errors(layers: Sequence[StationLayer], tables: list[Table], columns: St
             stated = numbers.values
         errors.append(np.nan_to_num(stated, nan=columns.first_party_error if layer.party == 1 else 0.0))
     return np.concatenate(errors)
+
+
+def with_own_covariates(
+    sites: Sites, tables: Sequence[Table], fields: Sequence[tuple[str, str]], warn: Callable[[str], None]
+) -> Sites:
+    """With the fields' values in place of the rasters', wherever a row has one."""
+    covariates = dict(sites.covariates)
+    for name, field in fields:
+        own = np.concatenate([_covariate_field(t, field) if t.has(field) else np.full(len(t), np.nan) for t in tables])
+        sampled = covariates[name]
+        both = np.isfinite(own) & np.isfinite(sampled)
+        gap = np.sqrt(np.mean((own - sampled)[both] ** 2)) if both.sum() >= 5 else 0.0
+        if gap and gap > 0.7 * sampled[both].std():
+            text = tr(
+                "The field '{field}' differs from the raster '{name}' by about {gap:.3g}. Check that they hold the "
+                "same thing in the same unit.",
+                field=field,
+                name=name,
+                gap=gap,
+            )
+            warn(text)
+        covariates[name] = np.where(np.isfinite(own), own, sampled)
+    return replace(sites, covariates=covariates)
+
+
+def _covariate_field(table: Table, field: str) -> Array:
+    numbers = table.numbers(field)
+    if numbers.unreadable.any():
+        text = table.columns[field][int(numbers.unreadable.argmax())]
+        message = tr("{where}: '{text}' is no number. Correct it, or empty the cell.", where=table.at(field), text=text)
+        raise InputError(message)
+    return numbers.values
 
 
 def read_proxies(

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
+from typing import Callable
 
 import numpy as np
 
@@ -14,14 +15,18 @@ from ....engine.base.data import Array
 from ....engine.base.errors import InputError
 from ....engine.base.progress import Progress, part
 from ....engine.base.repeats import merge_repeats
-from ....engine.covariance.axes import metres
+from ....engine.covariance.axes import Ground, metres
 from ....engine.equations.checks import check_size
 from ...text import tr
-from ..crs import Crs, Projector
+from ..crs import Crs, Projector, wgs84
 from ..rasters.surroundings import Surroundings
+from ..tables import wide
+from ..tables.detection_limits import read_with_limits
 from ..tables.ledger import Ledger
 from ..tables.row_checks import averaged_times, leave_out_unplaced, read_times, read_values
-from .columns import StationColumns, StationLayer, read_errors, read_networks, read_proxies
+from .columns import StationColumns, StationLayer, read_errors, read_networks, read_proxies, with_own_covariates
+from .directions import wraps_around
+from .strays import find_strays
 
 
 class StationReader:
@@ -37,7 +42,8 @@ class StationReader:
     ) -> None:
         self._layers, self._columns, self._projector = layers, columns, projector
         everywhere = [name for name in (columns.height, columns.time, columns.station) if name]
-        optional = [name for name in (columns.network, columns.error, *columns.bias, *columns.noise) if name]
+        optional = [columns.network, columns.error, columns.limits.flag_field, *columns.bias, *columns.noise]
+        optional = list(filter(None, [*optional, *columns.by_time, *(field for _, field in columns.covariates)]))
         self._tables = [
             layer.source.read(
                 [layer.value_field, *everywhere],
@@ -52,15 +58,24 @@ class StationReader:
                 raise InputError(
                     tr("No station layer has a field '{name}'. Check its spelling, or clear it.", name=name)
                 )
+        if columns.by_time:
+            self._tables = [wide.stacked(table, columns.by_time) for table in self._tables]
+            self._columns = columns = replace(columns, time=wide.TIME)
         self.ledgers = [Ledger(table.where, table.labels) for table in self._tables]
         self.warnings = [warning for layer in layers for warning in layer.source.warnings]
-        values = []
+        values, sides = [], []
         for layer, table, ledger in zip(layers, self._tables, self.ledgers):
             progress(1.0)
             leave_out_unplaced(table, ledger)
-            values.append(read_values(table, layer.value_field, ledger))
-        self._values = np.concatenate(values)
+            name = wide.VALUE if columns.by_time else layer.value_field
+            numbers, side = read_with_limits(table, name, columns.limits)
+            values.append(read_values(table, name, ledger, numbers))
+            sides.append(side)
+            ledger.censored = side
+        self._values, self._censored = np.concatenate(values), np.concatenate(sides)
         self._check_not_empty()
+        self._leave_out_strays()
+        progress(1.0)
         first, kept = self._tables[0], self.ledgers[0].kept
         self.layer_crs: Crs = first.crs
         self.crs = projector.working_crs(first.positions[kept], first.crs)
@@ -81,6 +96,7 @@ class StationReader:
     def stations(self, surroundings: Surroundings, progress: Progress, merge: bool = True) -> Stations:
         columns = self._columns
         sites = surroundings.sites(self._locate, progress)
+        sites = with_own_covariates(sites, self._tables, columns.covariates, self.warnings.append)
         rasters = [(surroundings.background, sites.background), (surroundings.dem, sites.terrain)]
         for raster, sampled in [(r, sites.covariates[name]) for name, r in surroundings.covariates.items()] + rasters:
             if raster is not None:
@@ -105,7 +121,14 @@ class StationReader:
             read_errors(self._layers, self._tables, columns),
             read_proxies(self._tables, columns.bias, columns.bias_rasters, columns, self._locate),
             read_proxies(self._tables, columns.noise, columns.noise_rasters, columns, self._locate),
+            self._censored if self._censored[self.kept].any() else None,
         ).take(self.kept)
+        if wraps_around(stations.take(stations.network == stations.network[0])):
+            text = tr(
+                "The values look like directions that wrap around 360°. Mapped as plain numbers, 350° and 10° average "
+                "to 180°, so the map is wrong. Use the example model 'Map a direction'."
+            )
+            self.warnings.append(text)
         self._check_overlap(stations)
         if not merge:
             return stations
@@ -137,6 +160,34 @@ class StationReader:
         )
         self._leave_out(outside, tr("outside the time range"))
         self._check_not_empty()
+
+    def _leave_out_strays(self) -> None:
+        # On the globe, as a stray may be off its projection; a site grid has no place there.
+        on_globe = np.isfinite(self._locate(wgs84())[:, 0]).any()
+        crs, tables = wgs84() if on_globe else self._tables[0].crs, self._tables
+        positions = self._locate(crs)
+        if np.isnan(positions).all():
+            return
+        ground = Ground.around(Sites(positions[np.isfinite(positions[:, 0])], on_globe))
+        owner = np.repeat(np.arange(len(tables)), [len(table) for table in tables])
+        typed = np.vstack([table.positions for table in tables])
+
+        def retyped(rows: Array, slip: Callable[[Array], Array]) -> Array:
+            moved = slip(typed[rows]).copy()
+            for index, table in enumerate(tables):
+                moved[owner[rows] == index] = self._projector.move(moved[owner[rows] == index], table.crs, crs)
+            return ground.metres(moved)
+
+        strays, remote = find_strays(ground.metres(positions), retyped)
+        self._leave_out(strays, tr("far from all others, as by a lost sign or a wrong digit in the position"))
+        self._check_not_empty()
+        if remote.any():
+            names = dict.fromkeys(np.concatenate([table.labels for table in tables])[remote][:8])
+            text = tr(
+                "{names}: far from all other stations, but kept. If the map is too wide, give an extent.",
+                names=", ".join(names),
+            )
+            self.warnings.append(text)
 
     def _locate(self, crs: Crs) -> Array:
         moved = [np.where(ledger.kept[:, None], t.positions, np.nan) for t, ledger in zip(self._tables, self.ledgers)]

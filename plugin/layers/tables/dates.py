@@ -39,6 +39,8 @@ _DATES = [
         rf"(?P<day>\d{{1,2}})(?:st|nd|rd|th|\.)?[-/ ]?{_NAME}[-/ ,]*(?P<year>\d{{4}}|\d\d)",
         rf"{_NAME} (?P<day>\d{{1,2}})(?:st|nd|rd|th)?,? (?P<year>\d{{4}})",
         r"(?P<year>\d{4})[-/](?P<month>\d{1,2})$",
+        r"(?P<year>(?:1[5-9]|2[0-2])\d\d)(?:\.?(?P<month>0[1-9]|1[0-2]))?$",
+        rf"{_NAME}[-/ ]*(?P<year>\d{{4}})$",
     )
 ]
 _DIGITS = re.compile(r"[-+]?\d+(\.\d*)?", re.ASCII)
@@ -52,6 +54,20 @@ class Times:
 
 def format_time(seconds: float) -> str:
     return (EPOCH + timedelta(seconds=round(seconds))).isoformat().replace("+00:00", "Z")
+
+
+def end_of(text: str) -> float:
+    """The last moment of the year, month or day that the text names; or else its time."""
+    seconds = float(parse_times([text], text).seconds[0])
+    try:
+        date, clock = _split(text)
+    except ValueError:
+        return seconds
+    if clock["hour"]:
+        return seconds
+    unit = "D" if "day" in date or "first" in date else "M" if date["month"] else "Y"
+    after = np.datetime64(int(seconds), "s").astype(f"datetime64[{unit}]") + 1
+    return float(after.astype("datetime64[s]").astype("int64")) - 1e-3
 
 
 def _split(text: str) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -70,7 +86,7 @@ def _moment(date: dict[str, Any], clock: dict[str, Any], day_first: bool) -> tup
         date["day"], date["month"] = (date["first"], date["second"])[:: 1 if day_first else -1]
     year = int(date["year"])
     year += 0 if len(date["year"]) == 4 else 2000 if year < 69 else 1900
-    month = int(date["month"]) if date["month"].isdigit() else _MONTHS.index(date["month"]) + 1
+    month = _MONTHS.index(date["month"]) + 1 if (date["month"] or "").isalpha() else int(date["month"] or 1)
     hour, minute = int(clock["hour"] or 0), int(clock["minute"] or 0)
     second = float((clock["second"] or "0").replace(",", "."))
     if hour > (12 if clock["half"] else 24) or minute > 59 or second >= 61 or clock["zone"] not in (None, *_ZONES):

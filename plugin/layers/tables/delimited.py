@@ -19,7 +19,7 @@ SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".dat", ".psv")
 _SEPARATORS = "\t;,| "
 _TITLE_ROWS = 200  # at most, above the header
 _SNIFF_BYTES = 1 << 18
-_STARTS_NUMBER = re.compile(r"\s*[-+−]?\d")
+_STARTS_NUMBER = re.compile(r"\s*[-+−NSEW]? ?\d")
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -30,12 +30,22 @@ _MARKS = [
 Row = tuple[int, list[Any]]  # a row's number as its owner would count it, and its cells
 
 
-def decode(raw: bytes) -> tuple[str, bool]:
+def stated_encoding(name: str) -> str | None:
+    """Python's name for a layer's encoding, unless that is one that QGIS sets unasked."""
+    try:
+        codec = codecs.lookup(name.replace("Apple ", "mac_")).name
+    except LookupError:  # such as "System"
+        return None
+    return None if codec.startswith("utf") else codec
+
+
+def decode(raw: bytes, stated: str | None = None) -> tuple[str, bool]:
     """The text, and whether its encoding had to be guessed. A wrong guess can change names, but never numbers."""
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
     head = raw[:2000]
     if encoding is None and head.count(0) > len(head) / 4:
         encoding = "utf-16-be" if head[::2].count(0) > head[1::2].count(0) else "utf-16-le"
+    encoding = encoding or (None if raw.startswith(codecs.BOM_UTF8) else stated)
     text = raw.decode(encoding or "utf-8-sig", errors="replace")
     wrong = 0 if encoding else text[:-1].count("\ufffd")  # the last character may have been cut in two
     # UTF-8 with a stray byte is still UTF-8.
@@ -102,7 +112,12 @@ def _rows(text: str, separator: str, where: str) -> Iterator[Row]:
 
 
 def read_delimited(
-    path: Path, where: str, warnings: list[str], header_only: bool = False, count_records: bool = False
+    path: Path,
+    where: str,
+    warnings: list[str],
+    header_only: bool = False,
+    count_records: bool = False,
+    encoding: str | None = None,
 ) -> tuple[list[str], Iterator[Row]] | None:
     """The column names and the rows, or None if no row names the coordinates.
 
@@ -110,7 +125,7 @@ def read_delimited(
     """
     try:
         with path.open("rb") as file:
-            text, guessed = decode(file.read(_SNIFF_BYTES if header_only else -1))
+            text, guessed = decode(file.read(_SNIFF_BYTES if header_only else -1), encoding)
     except OSError as error:
         raise InputError(
             tr("{where} cannot be read: {cause}. Check the path.", where=where, cause=error.strerror)

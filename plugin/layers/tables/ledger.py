@@ -20,6 +20,7 @@ class Ledger:
     labels: Array
     kept: Array = field(init=False)
     merged: int = 0
+    censored: Array = None  # −1 for a row that is below its value, and 1 for one above
     reasons: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
@@ -29,10 +30,12 @@ class Ledger:
         """`rows` is a mask. A row counts under the first reason that applies to it."""
         new = rows & self.kept
         if new.any():
-            names = list(dict.fromkeys(self.labels[new][:10_000]))
-            listed = ", ".join(names[:_NAMED]) + (", …" if len(names) > _NAMED else "")
-            self.reasons.append(f"{new.sum():,} {reason} ({listed})")
+            self.reasons.append(self._listed(new, reason))
             self.kept &= ~rows
+
+    def _listed(self, rows: Array, words: str) -> str:
+        names = list(dict.fromkeys(self.labels[rows][:10_000]))
+        return f"{rows.sum():,} {words} ({', '.join(names[:_NAMED])}{', …' * (len(names) > _NAMED)})"
 
     @property
     def is_clean(self) -> bool:
@@ -43,6 +46,12 @@ class Ledger:
         parts = [
             tr("{where}: {rows:,} rows, {used:,} used", where=self.where, rows=len(self.kept), used=kept - self.merged)
         ]
+        for side, words in (
+            (-1, tr("of them censored, as below a limit")),
+            (1, tr("of them censored, as above a limit")),
+        ):
+            rows = self.kept & (self.censored == side)
+            parts += [self._listed(rows, words)] if rows.any() else []
         if self.merged:
             parts.append(tr("{count:,} merged, by averaging, into others at the same position", count=self.merged))
         if self.reasons:

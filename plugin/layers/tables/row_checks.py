@@ -14,6 +14,7 @@ from ...text import tr
 from ..crs import name_of
 from .columns import time_field
 from .ledger import Ledger
+from .numbers import Numbers
 from .table import Table
 
 
@@ -48,8 +49,9 @@ def leave_out_unplaced(table: Table, ledger: Ledger, zero_is_missing: bool = Tru
             ledger.leave_out(origin, tr("at (0, 0), which stands for no position"))
 
 
-def read_values(table: Table, name: str, ledger: Ledger) -> Array:
-    numbers = table.numbers(name)
+def read_values(table: Table, name: str, ledger: Ledger, numbers: Numbers | None = None) -> Array:
+    """`numbers` are the column's, if it has been read already."""
+    numbers = numbers or table.numbers(name)
     if numbers.unreadable.any():
         example = table.columns[name][int(numbers.unreadable.argmax())]
         if numbers.unreadable.sum() > np.isfinite(numbers.values).sum():
@@ -74,7 +76,11 @@ def read_times(
         ledger.leave_out(np.isnan(times.seconds), tr("without a time"))
     if len(np.unique(np.concatenate([times.zoned[ledger.kept] for times, ledger in zip(read, ledgers)]))) > 1:
         warn(tr("Only some times have a time zone. The others were taken as UTC."))
-    return np.concatenate([times.seconds for times in read])
+    seconds = np.concatenate([times.seconds for times in read])
+    known = seconds[np.isfinite(seconds)]
+    if not dated and ((abs(known - 200_000) < 20_000) & np.isin(known % 100, np.arange(1, 13))).all():
+        warn(tr("The numbers in '{name}' count as seconds. If they are months, write them like 2001-01.", name=name))
+    return seconds
 
 
 def averaged_times(table: Table, ledger: Ledger) -> list[str]:

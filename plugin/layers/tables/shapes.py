@@ -12,7 +12,7 @@ from ....engine.base.data import Array
 from ....engine.base.errors import InputError
 from ....engine.base.progress import Progress, silent
 from ...text import tr
-from ..crs import Crs, Projector, name_of
+from ..crs import Crs, Projector, name_of, vertices
 from .sources import Source
 
 POLYGON, LINE, POINT = (getattr(QgsWkbTypes.GeometryType, f"{kind}Geometry") for kind in ("Polygon", "Line", "Point"))
@@ -57,6 +57,18 @@ def read_polygons(source: Source, crs: Crs, projector: Projector, progress: Prog
             tr("{where} has no polygons. Choose a polygon layer, or clear its filter.", where=source.where)
         )
     return polygons
+
+
+def read_segments(source: Source, crs: Crs, projector: Projector, progress: Progress = silent) -> Array:
+    """The start and end of each straight piece of the lines, or of the polygons' outlines."""
+    shapes = [shape for _, shape in read_shapes(source, crs, projector, progress)] if source.is_spatial else []
+    lines = [QgsGeometry(s.constGet().boundary()) if s.type() == POLYGON else s for s in shapes if s.length() > 0]
+    paths = [vertices(bytes(part.asWkb())) for line in lines for part in line.asGeometryCollection()]
+    if not paths:
+        raise InputError(
+            tr("{where} has no lines or polygons. Choose a layer that has, or clear its filter.", where=source.where)
+        )
+    return np.concatenate([np.stack([path[:-1], path[1:]], axis=1) for path in paths])
 
 
 def bounds(shapes: list[QgsGeometry]) -> Array:

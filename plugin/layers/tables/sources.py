@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,21 +17,23 @@ from qgis.core import (
     QgsVectorLayerFeatureSource,
     QgsWkbTypes,
 )
-from qgis.PyQt.QtCore import QDate, QDateTime, Qt, QTime, QVariant
+from qgis.PyQt.QtCore import QDate, QDateTime, Qt, QTime, QUrl, QUrlQuery, QVariant
 
 from ....engine.base import limits
 from ....engine.base.data import Array
 from ....engine.base.errors import InputError
 from ....engine.base.progress import Progress, silent
 from ...text import tr
-from ..chunks import joined, objects, pieces
+from ..chunks import joined, mapped, objects, pieces
 from ..crs import Crs, wgs84
 from ..fields import make_fields
 from . import delimited
+from .angles import parse_angle
 from .columns import find_coordinates, find_field, label_field, time_field
 from .numbers import decimal_marks, parse_numbers, without_sentinels
 from .table import Table
 
+Z = "Z of the geometry"  # can be asked for like a field
 _PLAIN = (str, float, int, type(None), bool)
 
 
@@ -50,6 +53,11 @@ def file_of(layer: Any) -> Path | None:
     return Path(parts["path"]) if parts.get("path") else None
 
 
+def _encoding_of(layer: QgsVectorLayer) -> str | None:
+    in_address = QUrlQuery(QUrl(layer.source())).queryItemValue("encoding")
+    return delimited.stated_encoding(in_address or layer.dataProvider().encoding())
+
+
 class Source:
     """Made on the thread that owns the layer. It can then be read on any other, even once the layer is gone."""
 
@@ -64,6 +72,7 @@ class Source:
         self._features: Any
         # A text file's features are numbered by their line, but by GDAL from the first row after the header.
         self._counts_records = not isinstance(origin, Path) and origin.providerType() == "ogr"
+        self._encoding = None if isinstance(origin, Path) else _encoding_of(origin)
         self._request, self._default_crs = request or QgsFeatureRequest(), default_crs or Crs()
         if isinstance(origin, Path):
             self.name, self.path, self._text_file = origin.stem, origin, True
@@ -104,7 +113,7 @@ class Source:
             raise InputError(
                 tr(
                     "{where} has no coordinate system. Set the layer's CRS, or give it as 'CRS of stations that "
-                    "have none' (STATION_CRS).",
+                    "have none' (STATION_CRS). For metres on a site's own grid, tick 'Site grid' (SITE_GRID).",
                     where=self.where,
                 )
             )
@@ -131,9 +140,10 @@ class Source:
             QgsWkbTypes.GeometryType.PolygonGeometry,
         ):
             raise InputError(tr("{where} holds lines or polygons. Choose a point layer or a table.", where=self.where))
-        places, crs = self._places(self._fields.names(), required, optional), self.known_crs()
+        places, crs = self._places(self._fields.names(), [n for n in required if n != Z], optional), self.known_crs()
         wanted = None if keep else [self._fields[place].name() for place in places.values()]
         width = self._fields.count()
+        places.update({Z: width + 2} if Z in required else {})
         table, (x, y) = self._gather(
             self._point_rows(wanted, keep), self._fields, places, (width, width + 1), progress, keep, most
         )
@@ -141,17 +151,20 @@ class Source:
         return table
 
     def _point_rows(self, wanted: list[str] | None, keep: bool) -> Iterator[delimited.Row]:
-        """The attributes, then x, y and the geometry."""
+        """The attributes, then x, y, z and the geometry."""
         for feature in self.features(names=wanted):
             attributes, geometry = feature.attributes(), feature.geometry()
             for part in (
                 [geometry] if not geometry.isMultipart() or geometry.isEmpty() else geometry.asGeometryCollection()
             ):
                 if part.isEmpty():
-                    yield feature.id(), [*attributes, np.nan, np.nan, b""]
+                    yield feature.id(), [*attributes, np.nan, np.nan, np.nan, b""]
                 else:
                     point = part.vertexAt(0)
-                    yield feature.id(), [*attributes, point.x(), point.y(), bytes(part.asWkb()) if keep else b""]
+                    yield (
+                        feature.id(),
+                        [*attributes, point.x(), point.y(), point.z(), bytes(part.asWkb()) if keep else b""],
+                    )
 
     def _gather(
         self,
@@ -210,7 +223,9 @@ class Source:
 
     def _plain_rows(self, progress: Progress, header_only: bool = False) -> tuple[list[str], Iterator[delimited.Row]]:
         found = (
-            delimited.read_delimited(self.path, self.where, self.warnings, header_only, self._counts_records)
+            delimited.read_delimited(
+                self.path, self.where, self.warnings, header_only, self._counts_records, self._encoding
+            )
             if self._text_file and self.path
             else None
         )
@@ -244,17 +259,22 @@ class Source:
         numbers = [
             parse_numbers(a, table.at(names[i]), table.marks, table.progress) for a, i in zip(axes, (found.x, found.y))
         ]
+        for axis, cells, sides in zip(numbers, axes, ("ew", "ns")):
+            texts = np.flatnonzero(axis.unreadable)
+            axis.values[texts] = mapped(partial(parse_angle, sides=sides), cells[texts], table.progress, float)
+            axis.unreadable[texts] = np.isnan(axis.values[texts])
+        in_degrees = found.degrees or any(np.isfinite(parse_angle(c, "ew")) and "°" in str(c) for c in axes[0][:20])
         if len(table) and all(axis.unreadable.all() for axis in numbers):
             raise InputError(
                 tr(
-                    "{where}: '{text}' is not a coordinate. Give plain decimal numbers.",
+                    "{where}: '{text}' is not a coordinate. Give decimal numbers, or degrees like 21°06'10.5\"S.",
                     where=self.where,
                     text=axes[0][0],
                 )
             )
         table.positions = np.column_stack([without_sentinels(axis.values) for axis in numbers])
         # Columns named longitude and latitude are in degrees, whatever CRS was given for the other layers.
-        fits = found.degrees and not (np.abs(table.positions) > 360).any(axis=1).all()
+        fits = in_degrees and not (np.abs(table.positions) > 360).any(axis=1).all()
         given = self.crs if self.crs.isValid() else self._default_crs
         table.crs = wgs84() if (fits or not len(table)) and not given.isGeographic() else self.known_crs()
         return table

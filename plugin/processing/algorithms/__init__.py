@@ -1,6 +1,7 @@
 """One algorithm a file."""
 
 from .design_network import DesignNetwork
+from .direction import Direction
 from .fit import Fit
 from .krige import Krige
 from .krige_series import KrigeSeries
@@ -23,5 +24,6 @@ ALGORITHMS = (
     DesignNetwork,
     QualityControl,
     Variogram,
+    Direction,
     SampleData,
 )

@@ -24,7 +24,8 @@ from ...layers.outputs.vectors import new_points
 from ...layers.rasters.grid import Grid
 from ...layers.rasters.step_background import StepBackground
 from ...layers.stations.reader import StationReader
-from ...layers.tables.dates import format_time
+from ...layers.tables.dates import format_time, parse_times
+from ...layers.tables.wide import time_in
 from ...report import charts
 from ...text import tr
 from .. import fit_parameters, maps, parameters as p
@@ -65,14 +66,19 @@ class KrigeSeries(Algorithm):
                 tr("Time field"),
                 tr("The date and time. It must have this name in every layer."),
                 "FIRST_PARTY",
-                optional=False,
             ),
             p.field(
                 "STATION_FIELD",
                 tr("Station field"),
                 tr("The station's name or number. The field must have this name in every layer."),
                 "FIRST_PARTY",
-                optional=False,
+            ),
+            p.field(
+                "VALUE_FIELDS",
+                tr("Or a column for each time"),
+                tr("Such as rain2001 and rain2002, in place of the value, time and station fields."),
+                "FIRST_PARTY",
+                many=True,
             ),
             p.choice(
                 "PERIOD",
@@ -84,7 +90,9 @@ class KrigeSeries(Algorithm):
                 "STATISTIC", tr("Statistic over the period"), tr("How a station's readings are combined."), STATISTICS
             ),
             p.text("START", tr("First time"), tr("Earlier readings are left out. Such as 2019-01-25 06:00.")),
-            p.text("END", tr("Last time"), tr("Later readings are left out. A date alone includes that whole day.")),
+            p.text(
+                "END", tr("Last time"), tr("Later readings are left out. A date, month or year includes all of it.")
+            ),
             *maps.grid_parameters(),
             *p.advanced(
                 p.number(
@@ -130,9 +138,12 @@ class KrigeSeries(Algorithm):
         charts.prepare(given.given("REPORT"))
         self._units = given.text("UNITS")
         self._periods = given.choice("PERIOD"), given.choice("STATISTIC"), given.number("COMPLETENESS")
-        self._start, self._end = given.time("START"), given.time("END")
-        if self._end is not None and self._end % 86400 == 0 and ":" not in given.text("END"):
-            self._end += 86400 - 1e-3
+        self._start, self._end = given.period("START", "END")
+        columns = self._fit.columns
+        if not (columns.by_time or (columns.time and columns.station)):
+            raise InputError(
+                tr("A series needs a time field and a station field, or a column for each time. Choose them.")
+            )
 
     def work(self, run: Run) -> None:
         job = self._fit
@@ -149,6 +160,8 @@ class KrigeSeries(Algorithm):
         settings, transform = job.settings_for(run, replace(readings, sites=replace(readings.sites, time=None)))
         settings = replace(settings, background_threshold=None)
         if background:
+            for warning in background.warnings:
+                run.warn(warning)
             steps = [
                 background.at_stations(step, reader.crs, job.settings.background_threshold, run.progress)
                 for step in steps
@@ -219,8 +232,12 @@ class KrigeSeries(Algorithm):
     ) -> Array:
         quantity, spans = self._fit.quantity, [(steps[index].start, steps[index].end) for index in mapped]
         periods = [(format_time(start), format_time(end)) for start, end in spans]
+        titles = [time_in(name) for name in self._fit.columns.by_time]
+        named = dict(zip(map(format_time, parse_times(titles, quantity).seconds), titles))
         files = {
-            name: run.geotiff(name, grid, [start for start, _ in periods], {"TIFFTAG_SOFTWARE": "Kriging-LE"})
+            name: run.geotiff(
+                name, grid, [named.get(start, start) for start, _ in periods], {"TIFFTAG_SOFTWARE": "Kriging-LE"}
+            )
             for name in ("MEAN", "UNCERTAINTY")
             if run.wants(name)
         }

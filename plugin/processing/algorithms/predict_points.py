@@ -6,6 +6,7 @@ import numpy as np
 
 from ...layers.outputs import styles
 from ...layers.outputs.vectors import extended
+from ...layers.stations.columns import with_own_covariates
 from ...layers.tables.ledger import Ledger
 from ...layers.tables.row_checks import leave_out_unplaced, read_times
 from ...text import tr
@@ -43,6 +44,7 @@ class PredictPoints(Algorithm):
                 ),
                 p.field("TIME_FIELD", tr("Time field"), tr("Each point's own time, instead of one for all."), "POINTS"),
                 p.station_crs(),
+                p.covariate_fields(),
             ),
             p.vector_output("OUTPUT", tr("Predictions"), tr("The points with mean and sd."), optional=False),
         ]
@@ -50,18 +52,29 @@ class PredictPoints(Algorithm):
     def read(self, given: Inputs) -> None:
         self._model, self._points = ModelJob(given), given.required_source("POINTS")
         self._fields = {axis: name for axis in ("height", "time") if (name := given.text(f"{axis.upper()}_FIELD"))}
+        self._own = given.pairs("COVARIATE_FIELDS", [raster.name for raster in given.rasters("COVARIATES")])
 
     def work(self, run: Run) -> None:
         model, surroundings = self._model.load(run, tuple(self._fields))
-        table = self._points.read(
-            list(self._fields.values()), progress=run.phase(tr("Reading the points"), 0, 0.2), keep=True
-        )
+        used = {raster.name: name for name, raster in surroundings.covariates.items()}
+        chosen = {used[name]: field for name, field in self._own if name in used}
+        fields = {**{n: f for n, f in model.notes.get("covariate_fields", {}).items() if n in used.values()}, **chosen}
+        reading = run.phase(tr("Reading the points"), 0, 0.2)
+        table = self._points.read([*self._fields.values(), *chosen.values()], list(fields.values()), reading, keep=True)
         ledger = Ledger(table.where, table.labels)
         leave_out_unplaced(table, ledger, zero_is_missing=False)
         progress = run.phase(tr("Predicting"), 0.2, 0.8)
         sites = surroundings.sites_at(
             np.where(ledger.kept[:, None], table.positions, np.nan), table.crs, lambda _: progress(0)
         )
+        sites = with_own_covariates(sites, [table], list(fields.items()), run.warn)
+        for name, field in fields.items():
+            text = (
+                tr("'{name}' is taken from the field '{field}'.")
+                if table.has(field)
+                else tr("The points have no field '{field}', so '{name}' is taken from its raster.")
+            )
+            run.say(text.format(name=name, field=field))
         if "height" in self._fields:
             sites = replace(sites, height=table.numbers(self._fields["height"]).values)
         if "time" in self._fields:

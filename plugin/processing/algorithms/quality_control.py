@@ -134,6 +134,7 @@ class QualityControl(Algorithm):
                     False,
                 ),
                 p.station_crs(),
+                p.site_grid(),
             ),
             p.vector_output(
                 "OUTPUT",

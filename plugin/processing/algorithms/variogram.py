@@ -14,6 +14,7 @@ from ...layers.rasters.raster import Raster
 from ...layers.rasters.surroundings import Surroundings
 from ...layers.stations.columns import StationColumns, StationLayer
 from ...layers.stations.reader import StationReader
+from ...layers.tables.detection_limits import Limits
 from ...report import charts
 from ...report.variogram_report import variogram_report
 from ...text import tr
@@ -70,6 +71,8 @@ class Variogram(Algorithm):
                 ),
                 p.field("TIME_FIELD", tr("Time field"), tr("Dates or seconds. Adds a variogram along time."), "INPUT"),
                 p.station_crs(),
+                p.site_grid(),
+                p.detection_limit(),
             ),
             p.vector_output(
                 "OUTPUT", tr("Variogram table"), tr("A row for each bin of each variogram."), p.TABLES, optional=False
@@ -93,7 +96,11 @@ class Variogram(Algorithm):
             given.projector,
         )
         self._band = int(given.number("BAND"))
-        self._columns = StationColumns(height=given.text("HEIGHT_FIELD"), time=given.text("TIME_FIELD"))
+        self._columns = StationColumns(
+            height=given.text("HEIGHT_FIELD"),
+            time=given.text("TIME_FIELD"),
+            limits=Limits(given.number("DETECTION_LIMIT")),
+        )
         self._options = (
             given.number("BIN_WIDTH"),
             given.number("CUTOFF"),
@@ -127,6 +134,8 @@ class Variogram(Algorithm):
             stations = reader.stations(Surroundings(reader.crs, self._projector, self._covariates), progress)
             sites, values, title = stations.sites, stations.values, self._field
             (run.say if reader.ledgers[0].is_clean else run.warn)(reader.ledgers[0].describe())
+            if stations.censored is not None:
+                run.warn(tr("A variogram takes each limit as the value itself, so its sill is too low."))
         elif self._raster is not None:
             (sites, values), title = self._from_raster(self._raster), self._raster.name
         analysis = analyse_variogram(sites, values, *self._options, run.phase(tr("Pairing the points"), 0.1, 0.9))

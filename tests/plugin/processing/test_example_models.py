@@ -3,9 +3,10 @@ import pytest
 from qgis.core import QgsProcessingModelAlgorithm, QgsProject
 
 from kriging_le.plugin.layers.outputs import styles
-from qgis_helpers import POSITIONS, RELEASES, ROOT, box, field, layer, read_raster, read_vector
+from qgis_helpers import POSITIONS, RELEASES, ROOT, box, cell_centres, field, layer, read_raster, read_vector
 
-pytestmark = pytest.mark.parametrize("folder", [ROOT / "resources" / "models", *RELEASES], ids=lambda path: path.name)
+MODELS = ROOT / "resources" / "models"
+in_each_release = pytest.mark.parametrize("folder", [MODELS, *RELEASES], ids=lambda path: path.name)
 
 
 def run_model(run_and_load, path, **inputs):
@@ -21,6 +22,7 @@ def first_colour(raster):
     return raster.renderer().shader().rasterShaderFunction().colorRampItemList()[0].color.name()
 
 
+@in_each_release
 def test_clean_map_and_average(run, run_and_load, folder):
     crowd = POSITIONS[::-1] * [1, 0] + POSITIONS * [0, 1]
     rows = [
@@ -49,6 +51,7 @@ def test_clean_map_and_average(run, run_and_load, folder):
     assert loaded["Means by area"].renderer().type() == "graduatedSymbol"
 
 
+@in_each_release
 def test_correct_a_raster(run, run_and_load, folder):
     background = run.raster(
         "model.tif", lambda positions: field(positions) - 2, transform=(3.5, 0.1, 0, 53.5, 0, -0.1), size=(35, 26)
@@ -58,3 +61,15 @@ def test_correct_a_raster(run, run_and_load, folder):
     )
     assert np.median(read_raster(loaded["Change made"].source())) == pytest.approx(2, abs=0.1)
     assert first_colour(loaded["Change made"]) == styles.DIVERGING[0] and loaded["Scenarios"].bandCount() == 5
+
+
+def test_map_a_direction(run, run_and_load):
+    def turning(positions):
+        return (positions[:, 0] * 40 + 150) % 360
+
+    stations = layer(POSITIONS, {"wind from": turning(POSITIONS)})
+    QgsProject.instance().addMapLayer(stations)
+    path = run_model(run_and_load, MODELS / "map-a-direction.model3", stations=stations, degrees="wind from")[
+        "direction"
+    ].source()
+    assert np.abs((read_raster(path).ravel() - turning(cell_centres(path)) + 180) % 360 - 180).max() < 10
