@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from common import SCRATCH, headless, leave, seconds, table, write_csv
+import headless
+from common import SCRATCH, leave, seconds, table, write_csv
 
 CENTRE = np.array([500_000, 5_700_000])
 

@@ -1,10 +1,10 @@
 #!/usr/bin/env bash
-# Usage: run.sh VENV [speed|scale|papers|features|series|verdict]...   All take about half an hour.
+# Usage: run.sh VENV [speed|scale|papers|features|series|verdict|barriers]...   All take about half an hour.
 set -euo pipefail
 root=$(cd "$(dirname "$0")/.." && pwd)
 python=$(cd "$1" && pwd)/bin/python
 shift
-[ $# -gt 0 ] || set -- speed scale papers features series verdict
+[ $# -gt 0 ] || set -- speed scale papers features series verdict barriers
 export PEER_PYTHON=$root/.venv-peers/bin/python PYTHONPATH=$root/scripts
 
 if [[ " $* " =~ \ (speed|scale)\  ]]; then
