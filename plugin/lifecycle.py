@@ -6,7 +6,7 @@ import sys
 from typing import Any
 
 from qgis.PyQt.QtGui import QIcon
-from qgis.PyQt.QtWidgets import QAction, QMessageBox
+from qgis.PyQt.QtWidgets import QAction, QMenu, QMessageBox
 
 from .environment import ICON, missing_requirement
 from .processing import provider
@@ -27,6 +27,7 @@ class Plugin:
 
     def initGui(self) -> None:
         from .gui.animation import Animator
+        from .gui.menu import further_actions
 
         self.initProcessing()
         self.action = QAction(QIcon(ICON), tr("Make a Map from Stations…"), self._iface.mainWindow())
@@ -34,6 +35,10 @@ class Plugin:
         self.action.triggered.connect(self.show_dialog)
         self._iface.addToolBarIcon(self.action)
         self._iface.addPluginToRasterMenu(MENU, self.action)
+        self._menus = QMenu(self._iface.mainWindow())  # never shown: it owns the further entries
+        self._further = further_actions(self._menus)
+        for action in self._further:
+            self._iface.addPluginToRasterMenu(MENU, action)
         self._animator = Animator(self._iface.mapCanvas())
 
     def show_dialog(self) -> None:
@@ -52,7 +57,9 @@ class Plugin:
             self.dialog.shut_down()
         if self.action is not None:
             self._animator.stop()
-            self._iface.removePluginRasterMenu(MENU, self.action)
+            for action in (self.action, *self._further):
+                self._iface.removePluginRasterMenu(MENU, action)
+            self._menus.deleteLater()
             self._iface.removeToolBarIcon(self.action)
             self.action.deleteLater()
         self.action = self.dialog = self._animator = None

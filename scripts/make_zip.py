@@ -15,6 +15,7 @@ _CONTENT = (
     "metadata.txt",
     "LICENSE",
     "README.md",
+    "docs/**/*.*",
     "engine/**/*.py",
     "plugin/**/*.py",
     "resources/**/*.*",

@@ -2,6 +2,7 @@
 
 import json
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +17,8 @@ from qgis.core import (
     QgsProject,
     QgsVectorLayer,
 )
-from qgis.PyQt.QtCore import QCoreApplication
+from qgis.PyQt.QtCore import QCoreApplication, Qt
+from qgis.PyQt.QtTest import QTest
 
 from kriging_le.plugin.layers.crs import Projector
 from kriging_le.plugin.layers.tables.sources import plain
@@ -159,3 +161,14 @@ def wait_for(condition, seconds=120):
         assert time.monotonic() < deadline
         QCoreApplication.processEvents()
         time.sleep(0.005)
+
+
+def says(dialog, words):
+    with suppress(AssertionError):
+        wait_for(lambda: words in dialog.status.text() or "failed" in dialog.status.text(), 40)
+    assert words in dialog.status.text(), dialog.outcome.text.toPlainText()
+
+
+def click(button):
+    assert button.isEnabled()
+    QTest.mouseClick(button, Qt.MouseButton.LeftButton)

@@ -56,6 +56,7 @@ def outside(profile):
         "XDG_RUNTIME_DIR": home,
         "QGIS_CUSTOM_CONFIG_PATH": home,
         "LANG": "C.UTF-8",
+        "OPENBLAS_NUM_THREADS": "1",
     }
 
 

@@ -204,7 +204,7 @@ def summary_of(model: Model, check: MapError | None) -> Summary:
     shares = [f" ({member.weight:.0%})" if len(members) > 1 else "" for member in members]
     networks = tuple(_network(model, index, table) for index in np.unique(model.stations.network))
     suspect = (table.flag == "suspect") & (model.fitted.weights.excess == 0)  # the fit has named the others
-    kept = "These first-party stations disagree strongly with the rest. They were kept; check them: "
+    kept = "These official stations disagree strongly with the rest. They were kept; check them: "
     broken = "These stations disagree with those around them and have lost most of their weight: "
     reading, values = left_out_reading(model), model.stations.values
     covered = within_interval(reading, values)

@@ -86,6 +86,7 @@ def _joint(model: Model, held_out: Projection, rows: Array) -> Joint | None:
     return Joint(np.array(pivoted), distance, float(2 * min(below, 1 - below)))
 
 
+@on_large_stack
 def fitted_variogram(model: Model) -> FittedVariogram | None:
     spec, weights, rows = model.spec, model.system.weights, model.spec.order
     usable = (weights.inflation < 4) & (weights.excess == 0) & ~spec.other & (model.system.censored == 0)

@@ -46,7 +46,7 @@ def _is_text(proxy: Array) -> bool:
 
 
 def _unused(name: str, budget: str) -> str:
-    return f"The {budget} proxy '{name}' does not vary among the second- and third-party stations, so it was dropped."
+    return f"The {budget} proxy '{name}' does not vary among the trusted and crowdsourced stations, and was dropped."
 
 
 def proxy_bias_columns(stations: Stations, biased: Array, warnings: list[str]) -> list[BiasColumn]:

@@ -95,7 +95,7 @@ def network_warnings(spec: Specification) -> list[str]:
     reference = spec.stations.networks[spec.reference_networks[0]]
     if reference.party > 1:
         warnings.append(
-            f"There are no first-party stations, so '{reference.name}' serves as the reference. The map's level is "
+            f"There are no official stations, so '{reference.name}' stands in for them. The map's level is "
             "not anchored: any bias of that network is in the map."
         )
     for name, member in spec.members():
@@ -121,7 +121,7 @@ def refuse_beyond_bounds(sets: Sequence[Stations], settings: Settings) -> None:
     for words, bound, count in _beyond(values, settings.lower, settings.upper):
         if count > max(_MOST_BEYOND * len(values), 1):
             raise InputError(
-                f"{count:,} of the {len(values):,} reference readings lie {words} bound of {bound:g}: they run from "
+                f"{count:,} of the {len(values):,} official readings lie {words} bound of {bound:g}: they run from "
                 f"{values.min():g} to {values.max():g}. Clear the bound, or give it in the unit of the readings."
             )
 

@@ -47,7 +47,7 @@ def mute_useless(estimator: Estimator, candidate: Candidate, warnings: list[str]
         if len(lead) and lead.sum() > margin:
             estimator, candidate, scores = rival, settled(rival, alone), theirs
             warnings += [
-                f"'{name}' was given no weight, as the reference stations are predicted at least as well without it. "
+                f"'{name}' was given no weight, as the official stations are predicted at least as well without it. "
                 "Check its field, its times and its positions."
                 for name in names
             ]

@@ -45,7 +45,7 @@ def cross_validated(estimator: Estimator, candidate: Candidate) -> Tuned:
     count = estimator.spec.reference.sum()
     if count < _FEWEST_STATIONS:
         raise InputError(
-            f"Fitting to the cross-validation error needs at least {_FEWEST_STATIONS} first-party stations, but there "
+            f"Fitting to the cross-validation error needs at least {_FEWEST_STATIONS} official stations, but there "
             f"are {count}. Use the likelihood objective."
         )
     tuned, folds, twins, squares = _tuned(estimator, candidate), place_folds(estimator.spec, _FOLDS), [], []

@@ -132,7 +132,7 @@ def _gross_warning(estimator: Estimator, left_out: LeftOut) -> list[str]:
     rows = np.flatnonzero(estimator.gross)
     worst = rows[np.argsort(-np.abs(left_out.miss[rows]), kind="stable")]
     text = (
-        "These first-party readings are far from all around them. They shape only the cells beside them; check them "
+        "These official readings are far from all around them. They shape only the cells beside them; check them "
         "for a typing error: "
     )
     return [text + estimator.spec.stations.listed(worst)] if len(rows) else []

@@ -16,15 +16,18 @@ _SEEN = "kriging_le/series"
 
 
 @lru_cache(maxsize=32)
-def _read_ends(path: Path, modified: int) -> list[QDateTime]:
+def _read_periods(path: Path, modified: int) -> list[tuple[QDateTime, ...]]:
     dataset = gdal.Open(str(path))
     if dataset is None or dataset.GetMetadataItem("TIFFTAG_SOFTWARE") != "Kriging-LE":
         return []
-    ends = [dataset.GetRasterBand(number + 1).GetMetadataItem("END") for number in range(dataset.RasterCount)]
-    return [QDateTime.fromString(end, Qt.DateFormat.ISODate) for end in ends] if all(ends) else []
+    bands = [dataset.GetRasterBand(number + 1) for number in range(dataset.RasterCount)]
+    periods = [(band.GetMetadataItem("START"), band.GetMetadataItem("END")) for band in bands]
+    if not all(map(all, periods)):
+        return []
+    return [tuple(QDateTime.fromString(time, Qt.DateFormat.ISODate) for time in period) for period in periods]
 
 
-def _band_ends(layer: QgsMapLayer) -> list[QDateTime]:
+def band_periods(layer: QgsMapLayer) -> list[tuple[QDateTime, ...]]:
     """Empty unless the plugin wrote the layer's file as a series."""
     if (
         not isinstance(layer, QgsRasterLayer)
@@ -33,7 +36,7 @@ def _band_ends(layer: QgsMapLayer) -> list[QDateTime]:
     ):
         return []
     path = Path(layer.source())
-    return _read_ends(path, path.stat().st_mtime_ns) if path.is_file() else []
+    return _read_periods(path, path.stat().st_mtime_ns) if path.is_file() else []
 
 
 class Animator:
@@ -49,7 +52,7 @@ class Animator:
     def _activate(self, layers: list[QgsMapLayer]) -> None:
         """QGIS reads a .qml's time ranges on opening a raster, but then switches them off. Undo that, once."""
         for layer in layers:
-            if not layer.customProperty(_SEEN) and _band_ends(layer):
+            if not layer.customProperty(_SEEN) and band_periods(layer):
                 layer.setCustomProperty(_SEEN, True)
                 layer.loadDefaultStyle()
 
@@ -60,7 +63,9 @@ class Animator:
         for layer in QgsProject.instance().mapLayers().values():
             if layer.customProperty(_SEEN) and layer.temporalProperties().isActive():
                 renderer = layer.renderer()
-                band = next((number for number, end in enumerate(_band_ends(layer), 1) if period.begin() < end), None)
+                band = next(
+                    (number for number, (_, end) in enumerate(band_periods(layer), 1) if period.begin() < end), None
+                )
                 if isinstance(renderer, QgsSingleBandPseudoColorRenderer) and band not in (None, renderer.band()):
                     turned = renderer.clone()
                     turned.setBand(band)

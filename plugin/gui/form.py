@@ -1,4 +1,4 @@
-"""The widgets for `krige`'s parameters. Apart from the stations and covariates they are Processing's own."""
+"""The widgets for `krige`'s parameters. Layers, numbers and files have Processing's own."""
 
 from __future__ import annotations
 
@@ -32,6 +32,7 @@ from qgis.PyQt.QtWidgets import (
     QGroupBox,
     QHBoxLayout,
     QLabel,
+    QTabWidget,
     QToolButton,
     QVBoxLayout,
     QWidget,
@@ -40,8 +41,12 @@ from qgis.PyQt.QtWidgets import (
 from ..layers.tables.sources import plain
 from ..processing.fit_parameters import PARTIES
 from ..text import tr
+from .editors import Choice, Moment, Name, Names, guard_against_the_wheel
 from .raster_list import RasterList
+from .sections import MANY_NAMES, ONE_FIELD, applies, sections
 from .station_row import StationRow
+from .time_row import TimeRow
+from .wording import in_words
 
 _LAYER_TYPES = ("source", "raster", "multilayer")
 
@@ -71,6 +76,13 @@ def _storable(value: Any) -> Any:
     return plain(value.source.staticValue() if isinstance(value, QgsProcessingFeatureSourceDefinition) else value)
 
 
+def _editor(definition: Any) -> QWidget | None:
+    name = definition.name()
+    if definition.type() == "enum":
+        return Choice(definition.options())
+    return Name() if name in ONE_FIELD else Names() if name in MANY_NAMES else Moment() if name == "TIME" else None
+
+
 class Form(QWidget):
     changed = pyqtSignal()
 
@@ -85,6 +97,7 @@ class Form(QWidget):
         self._widget_context.setProject(QgsProject.instance())
         self._widget_context.setMapCanvas(canvas)
         self.wrappers: dict[str, Any] = {}
+        self.widgets: dict[str, list[QWidget]] = {}  # of each parameter's row
         layout = QVBoxLayout(self)
         layout.addWidget(self._stations())
 
@@ -99,19 +112,23 @@ class Form(QWidget):
         self._add(self._section(QGroupBox(tr("Grid (optional)")), side_by_side), "MASK", "EXTENT", "CELL_SIZE")
         self._add(self._section(QGroupBox(tr("Outputs")), side_by_side), "MEAN", "UNCERTAINTY", "REPORT")
         self.advanced = QgsCollapsibleGroupBoxBasic(tr("Advanced"))
-        shown = {*self.wrappers, "COVARIATES", *(name for row in self.rows for name in row.values())}
-        self._add(
-            self._section(self.advanced, layout),
-            *(d.name() for d in algorithm.parameterDefinitions() if d.name() not in shown),
-        )
-        self._hidden = [name for name in self.wrappers if name not in shown]
+        layout.addWidget(self.advanced)
+        self.sections = QTabWidget()
+        QVBoxLayout(self.advanced).addWidget(self.sections)
+        for title, names in sections().items():
+            page = QWidget()
+            self._add(self._form_of(page), *names)
+            self.sections.addTab(page, title)
         self.advanced.setCollapsed(True)
         layout.addStretch()
-        for wrapper in self.wrappers.values():
-            wrapper.postInitialize(list(self.wrappers.values()))
+        standard = [wrapper for wrapper in self.wrappers.values() if not isinstance(wrapper, QWidget)]
+        for wrapper in standard:
+            wrapper.postInitialize(standard)
+        guard_against_the_wheel(self)
         self.restore({})
         self._defaults = self.state()
-        self.changed.connect(self._count_changes)
+        self.changed.connect(self._update)
+        self._update()
 
     def _stations(self) -> QGroupBox:
         box = QGroupBox(tr("Stations"))
@@ -127,11 +144,24 @@ class Form(QWidget):
         ]
         for row in self.rows:
             row.changed.connect(self.changed)
+        self.time = TimeRow()
+        self.time.changed.connect(self.changed)
+        grid.addWidget(self.time, grid.rowCount(), 0, 1, 5)
+        self._timed = ""  # the layer whose times those are
+        self.rows[0].changed.connect(self._forget_times)
         return box
 
-    @staticmethod
-    def _section(box: QGroupBox, layout: QBoxLayout) -> QFormLayout:
+    def _forget_times(self) -> None:
+        if (layer := self.rows[0].state()["layer"]) != self._timed:
+            self._timed = layer
+            self.time.restore({})
+
+    def _section(self, box: QGroupBox, layout: QBoxLayout) -> QFormLayout:
         layout.addWidget(box)
+        return self._form_of(box)
+
+    @staticmethod
+    def _form_of(box: QWidget) -> QFormLayout:
         form = QFormLayout(box)
         form.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
         form.setVerticalSpacing(4)
@@ -140,34 +170,58 @@ class Form(QWidget):
     def _add(self, form: QFormLayout, *names: str) -> None:
         for name in names:
             definition = self._algorithm.parameterDefinition(name)
-            wrapper = QgsGui.processingGuiRegistry().createParameterWidgetWrapper(
-                definition, QgsProcessingGui.WidgetType.Standard
-            )
-            wrapper.setParent(self)
-            wrapper.setWidgetContext(self._widget_context)
-            wrapper.registerProcessingContextGenerator(self._contexts)
-            widget = wrapper.createWrappedWidget(self._contexts.context)
+            editor = _editor(definition)
+            wrapper, widget = (editor, editor) if editor is not None else self._standard(definition)
             widget.setToolTip(definition.help())
             widget.setAccessibleName(definition.description())
-            # Results always load, so "Open output file after running" has no use here.
-            for box in widget.findChildren(QCheckBox) if definition.isDestination() else ():
-                box.hide()
-            # Nor have iterating over features and the geometry checks, the first two buttons.
-            for button in widget.findChildren(QToolButton)[:2] if definition.type() == "source" else ():
-                button.hide()
-            for combo in widget.findChildren(QComboBox):
-                combo.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
-                combo.setMinimumContentsLength(10)
-            wrapper.setDialog(self._dialog)
-            form.addRow("" if definition.type() == "boolean" else definition.description(), widget)
+            label = QLabel("" if definition.type() == "boolean" else definition.description())
+            form.addRow(label, widget)
             wrapper.widgetValueHasChanged.connect(self.changed)
-            self.wrappers[name] = wrapper
+            self.wrappers[name], self.widgets[name] = wrapper, [label, widget]
 
-    def _count_changes(self) -> None:
-        """Remembered settings must not act unseen."""
+    def _standard(self, definition: Any) -> tuple[Any, QWidget]:
+        wrapper = QgsGui.processingGuiRegistry().createParameterWidgetWrapper(
+            definition, QgsProcessingGui.WidgetType.Standard
+        )
+        wrapper.setParent(self)
+        wrapper.setWidgetContext(self._widget_context)
+        wrapper.registerProcessingContextGenerator(self._contexts)
+        widget = wrapper.createWrappedWidget(self._contexts.context)
+        # Results always load, so "Open output file after running" has no use here.
+        for box in widget.findChildren(QCheckBox) if definition.isDestination() else ():
+            box.hide()
+        # Nor have iterating over features and the geometry checks, the first two buttons.
+        for button in widget.findChildren(QToolButton)[:2] if definition.type() == "source" else ():
+            button.hide()
+        for combo in widget.findChildren(QComboBox):
+            combo.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+            combo.setMinimumContentsLength(10)
+        wrapper.setDialog(self._dialog)
+        return wrapper, widget
+
+    def _changed_names(self) -> list[str]:
         state = self.state()
-        count = sum(state[name] != self._defaults[name] for name in self._hidden)
-        self.advanced.setTitle(tr("Advanced ({count} changed)", count=count) if count else tr("Advanced"))
+        return [name for names in sections().values() for name in names if state[name] != self._defaults[name]]
+
+    def changes(self) -> list[str]:
+        """The advanced settings that are not at their default, in words: they must not act unseen."""
+        state = self.state()
+        return [in_words(self._algorithm, name, state[name]) for name in self._changed_names()]
+
+    def _update(self) -> None:
+        values, changed = self.values(), self._changed_names()
+        self.advanced.setTitle(tr("Advanced ({count} changed)", count=len(changed)) if changed else tr("Advanced"))
+        for index, names in enumerate(sections().values()):
+            shown = [name for name in names if name in changed or applies(name, values)]
+            self.sections.setTabEnabled(index, bool(shown))
+            for name in names:
+                for widget in self.widgets[name]:
+                    widget.setHidden(name not in shown)
+        fields = list(dict.fromkeys(name for row in self.rows for name in row.field.fields().names()))
+        rasters = self.covariates.ticked_names()
+        offers = {"CATEGORICAL": rasters + fields, "COVARIATE_FIELDS": [f"{r}={f}" for r in rasters for f in fields]}
+        for name in (*ONE_FIELD, *MANY_NAMES):
+            self.wrappers[name].offer(offers.get(name, fields))
 
     def set_value(self, name: str, value: Any) -> None:
         self.wrappers[name].setParameterValue(value, self._contexts.context)
@@ -176,8 +230,11 @@ class Form(QWidget):
         values = {name: value for row in self.rows for name, value in row.values().items()}
         values["COVARIATES"] = self.covariates.ticked()
         values.update({name: wrapper.parameterValue() for name, wrapper in self.wrappers.items()})
+        values.update({} if values["TIME_FIELD"] else self.time.values())
+        implied = {"STATIONS": True, "EXCEEDANCE": values["THRESHOLDS"], "QUANTILES": values["PROBABILITIES"]}
         for definition in self._algorithm.destinationParameterDefinitions():
             path = _storable(values[definition.name()])
+            path = QgsProcessing.TEMPORARY_OUTPUT if not path and implied.get(definition.name()) else path
             is_layer = path and definition.type() != "fileDestination"
             values[definition.name()] = (
                 QgsProcessingOutputLayerDefinition(path, QgsProject.instance()) if is_layer else path
@@ -186,15 +243,26 @@ class Form(QWidget):
 
     def state(self) -> dict[str, Any]:
         others = {name: _storable(wrapper.parameterValue()) for name, wrapper in self.wrappers.items()}
-        return {**{row.name: row.state() for row in self.rows}, "COVARIATES": self.covariates.ticked(), **others}
+        own = {"COVARIATES": self.covariates.ticked(), "TIMES": self.time.state()}
+        return {**{row.name: row.state() for row in self.rows}, **own, **others}
 
     def restore(self, state: dict[str, Any]) -> None:
         """What the state lacks gets its default, and so does a layer that is no longer in the project."""
+        self.blockSignals(True)
+        try:
+            self._restore(state)
+        except (TypeError, AttributeError):  # someone edited the stored values
+            self._restore({})
+        self.blockSignals(False)
+        self.changed.emit()
+
+    def _restore(self, state: dict[str, Any]) -> None:
         for row in self.rows:
             row.restore(state.get(row.name) or {})
+        self.time.restore(state.get("TIMES") or {})
         self.covariates.tick(state.get("COVARIATES") or [])
-        for name, wrapper in self.wrappers.items():
-            definition = wrapper.parameterDefinition()
+        for name in self.wrappers:
+            definition = self._algorithm.parameterDefinition(name)
             default = (
                 QgsProcessing.TEMPORARY_OUTPUT
                 if name in ("MEAN", "UNCERTAINTY", "REPORT")
@@ -208,4 +276,3 @@ class Form(QWidget):
             ):
                 value = None
             self.set_value(name, value)
-        self.changed.emit()

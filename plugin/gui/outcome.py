@@ -1,18 +1,28 @@
-"""What the dialog shows after a run."""
+"""What the dialog shows of a run: the verdict, the charts, the networks and the model."""
 
 from __future__ import annotations
 
 from html import escape
 from typing import Any
 
+from qgis.PyQt.QtCore import pyqtSignal
+from qgis.PyQt.QtWidgets import QHBoxLayout, QTextBrowser, QVBoxLayout, QWidget
+
+from ..layers.stations.choice import exclusion
 from ..report.html import bullets, figure, paragraph, station_count, table
+from ..report.parameter_names import plain_parameters
 from ..text import tr
+from .chart import Chart
 
 
-def describe(summary: dict[str, Any]) -> str:
-    """Rich text for a `SUMMARY` output."""
-    headline, *rest = summary["verdict"]
-    rows = [
+def _table(header: list[str], rows: list[list[Any]]) -> str:
+    # Qt's rich text knows little CSS.
+    start = '<table cellpadding="3" border="1" cellspacing="0" style="border-collapse: collapse; margin-top: 8px">'
+    return table(header, rows).replace("<table>", start)
+
+
+def _model(summary: dict[str, Any]) -> str:
+    networks = [
         [
             n["name"],
             station_count(n["places"], n["count"]),
@@ -22,15 +32,69 @@ def describe(summary: dict[str, Any]) -> str:
         ]
         for n in summary["networks"]
     ]
-    networks = table([tr("Network"), tr("Stations"), tr("Bias"), tr("Noise"), tr("Flagged")], rows)
-    effects = table(
-        [tr("Covariate"), tr("Effect per unit")], [[n, figure(e["value"])] for n, e in summary["effects"].items()]
+    effects = [[name, figure(effect["value"])] for name, effect in summary["effects"].items()]
+    unit = summary["quantity"] if summary["transform"].startswith("none") else tr("transformed")
+    parameters = [
+        f"{words}: {figure(value)} {own.strip('–')}"
+        for words, value, own, _ in plain_parameters(summary["parameters"], unit)
+    ]
+    return (
+        _table([tr("Network"), tr("Stations"), tr("Bias"), tr("Noise"), tr("Flagged")], networks)
+        + _table([tr("Covariate"), tr("Effect per unit")], effects)
+        + paragraph(
+            tr("Kernel: {kernel}. Transform: {transform}.", kernel=summary["kernel"], transform=summary["transform"])
+        )
+        + bullets(parameters)
     )
-    # Qt's rich text knows little CSS.
-    tables = "<br>".join(filter(None, [networks, effects])).replace(
-        "<table>", '<table cellpadding="5" border="1" cellspacing="0" style="border-collapse: collapse">'
-    )
-    kernel = paragraph(
-        tr("Kernel: {kernel}. Transform: {transform}.", kernel=summary["kernel"], transform=summary["transform"])
-    )
-    return f"<h3>{escape(headline)}</h3>{bullets(rest)}{bullets(summary['warnings'])}{tables}{kernel}"
+
+
+class Outcome(QWidget):
+    station_picked = pyqtSignal(object)
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.text, self.scatter, self.variogram = QTextBrowser(), Chart(), Chart()
+        self._held_out: list[dict[str, Any]] = []
+        self.text.setOpenLinks(False)
+        self.text.document().setIndentWidth(16)
+        self.text.setPlaceholderText(tr("The map's error, the charts and each network's bias appear here after a run."))
+        self.scatter.picked.connect(self._pick)
+        layout, charts = QHBoxLayout(self), QVBoxLayout()
+        layout.addWidget(self.text, 6)
+        layout.addLayout(charts, 5)
+        for chart in (self.scatter, self.variogram):
+            charts.addWidget(chart)
+            chart.hide()
+
+    def _pick(self, index: int) -> None:
+        self.station_picked.emit(self._held_out[index])
+
+    def show_errors(self, errors: list[str]) -> None:
+        self.text.setHtml("".join(map(paragraph, errors)))
+        self._plot({})
+
+    def show_summary(self, summary: dict[str, Any]) -> None:
+        headline, *rest = summary["verdict"]
+        warnings = f"<h4>{escape(tr('Warnings'))}</h4>{bullets(summary['warnings'])}" if summary["warnings"] else ""
+        model = _model(summary) if "networks" in summary else paragraph(summary["model"])
+        self.text.setHtml(f"<h3>{escape(headline)}</h3>{bullets(rest)}{warnings}{model}")
+        self._plot(summary)
+
+    def _plot(self, summary: dict[str, Any]) -> None:
+        self._held_out = rows = [row for row in summary.get("held_out", []) if row["predicted"] is not None]
+        points = [(row["predicted"], row["measured"]) for row in rows]
+        ends = [(pick(map(pick, points)),) * 2 for pick in (min, max)] if points else []
+        self.scatter.plot(
+            (tr("Orange: outside the 95% interval"), tr("Predicted while held out"), tr("Measured")),
+            points,
+            ends,
+            [not row["within"] for row in rows],
+            [f"<p>{escape(exclusion(row['station'], row['network']))}</p>" for row in rows],
+        )
+        found = summary.get("variogram", dict.fromkeys(("distance", "empirical", "curve_distance", "curve"), ()))
+        metres, unit = (1000, "km") if max(found["distance"], default=0) > 5000 else (1, "m")
+        self.variogram.plot(
+            (tr("Variogram: pairs of stations, and the fit"), tr("Distance ({unit})", unit=unit), tr("Semivariance")),
+            [(x / metres, y) for x, y in zip(found["distance"], found["empirical"])],
+            [(0, 0), *((x / metres, y) for x, y in zip(found["curve_distance"], found["curve"]))],
+        )

@@ -9,38 +9,49 @@ from qgis.core import QgsProcessingAlgorithm, QgsProcessingOutputLayerDefinition
 from qgis.PyQt.QtCore import QObject, QThread, pyqtSignal
 
 from ...engine.base.errors import Cancelled, InputError
+from ...engine.equations.checks import refuse_beyond_bounds, usable_stations
 from ..processing.fit_job import FitJob
 from ..processing.inputs import Inputs
 from ..processing.maps import read_grid
-from ..text import tr
+from ..processing.model_job import at_level
+from ..text import spoken, tr
 from .form import new_context
 
 
 class _Reading(QThread):
-    """Reads the stations as the run will, off the interface's thread."""
+    """Reads and checks the inputs as the run will, off the interface's thread."""
 
     def __init__(self, given: Inputs, parent: QObject) -> None:
         self._job, self._grid = FitJob(given), read_grid(given)
+        self._level = given.number("HEIGHT"), given.time("TIME")
         super().__init__(parent)
         self.outcome: tuple[bool, str] = (True, "")
+        self.repeats: Any = None
+        self.has_read = False
+        self._warnings: list[str] = []
+
+    def say(self, text: str) -> None:
+        """Only warnings are shown."""
+
+    def warn(self, text: str) -> None:
+        self._warnings.append(text)
 
     def _progress(self, _: float) -> None:
         if self.isInterruptionRequested():
             raise Cancelled
 
     def run(self) -> None:
+        job = self._job
         try:
-            reader = self._job.read_layers(self._progress)
-            grid = self._job.grid(self._grid, reader, self._progress)
-            self.outcome = (
-                True,
-                tr(
-                    "Ready: {count:,} readings, and a grid of {grid}.",
-                    count=int(reader.kept.sum()),
-                    grid=grid.describe(),
-                )
-                + "".join(f" {warning}" for warning in reader.warnings),
-            )
+            reader = job.read_layers(self._progress)
+            self.repeats, self.has_read = reader.repeats(), True
+            grid = job.grid(self._grid, reader, self._progress)
+            stations, surroundings = job.gather(self, reader, self._progress)
+            at_level(stations.sites, surroundings, *self._level)
+            stations, warnings = usable_stations(stations, job.settings)
+            refuse_beyond_bounds([stations], job.settings)
+            ready = tr("Ready: {count:,} readings, and a grid of {grid}.", count=len(stations), grid=grid.describe())
+            self.outcome = True, " ".join([ready, *self._warnings, *warnings])
         except (InputError, Cancelled) as error:
             self.outcome = False, str(error)
         finally:
@@ -56,6 +67,7 @@ def _replaced(algorithm: QgsProcessingAlgorithm, values: dict[str, Any]) -> str:
 
 class Preflight(QObject):
     checked = pyqtSignal(bool, str)  # whether a run can start, and what to say
+    times_found = pyqtSignal(object)  # `StationReader.repeats`
 
     def __init__(self, algorithm: QgsProcessingAlgorithm, parent: QObject) -> None:
         super().__init__(parent)
@@ -79,7 +91,9 @@ class Preflight(QObject):
         if reading is self._current and self._current is not None:
             ready, text = self._current.outcome
             self._current = None
-            self.checked.emit(ready, text + self._note * ready)
+            self.checked.emit(ready, spoken(text) + self._note * ready)
+            if reading.has_read:
+                self.times_found.emit(reading.repeats)
         if reading is not None:
             reading.deleteLater()
 

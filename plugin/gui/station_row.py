@@ -14,6 +14,7 @@ from ...engine.base.errors import InputError
 from ..layers.fields import make_fields
 from ..layers.tables.sources import Source
 from ..text import tr
+from .table_points import as_points
 
 
 class StationRow(QObject):
@@ -81,8 +82,11 @@ class StationRow(QObject):
         if path:
             self.open(path)
 
-    def open(self, path: str) -> None:
+    def open(self, path: str, show: bool = True) -> None:
         layer = QgsVectorLayer(path, Path(path).stem)
+        if show and not layer.isSpatial() and Path(path).is_file():
+            points = as_points(Path(path), layer if layer.isValid() else Path(path))
+            layer = layer if points is None else points
         if layer.isValid():
             self.layer.setLayer(QgsProject.instance().addMapLayer(layer))
         else:
@@ -102,6 +106,6 @@ class StationRow(QObject):
         key = str(state.get("layer", ""))
         self.layer.setLayer(QgsProject.instance().mapLayer(key))
         if self.layer.currentLayer() is None and Path(key).is_file():
-            self.open(key)
+            self.open(key, show=False)
         self.field.setField(str(state.get("field", "")))
         self.selected.setChecked(bool(state.get("selected")))

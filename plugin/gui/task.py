@@ -1,4 +1,4 @@
-"""Run an algorithm as a background task, and load what it made."""
+"""Run an algorithm as a background task, and load what it made when asked."""
 
 from __future__ import annotations
 
@@ -6,22 +6,19 @@ from typing import Any
 
 from qgis.core import (
     QgsApplication,
-    QgsLayerTree,
+    QgsLayerTreeGroup,
     QgsProcessingAlgorithm,
     QgsProcessingAlgRunnerTask,
     QgsProcessingFeedback,
     QgsProcessingUtils,
     QgsProject,
-    QgsVectorLayer,
 )
 from qgis.gui import QgsGui
 from qgis.PyQt.QtCore import QObject, pyqtSignal
 
-from ..layers.tables.shapes import POINT
 from .form import new_context
 
-# Each new layer goes on top of the rasters, so the mean comes last to be the one in view.
-_LOADING_ORDER = ("UNCERTAINTY", "URBAN_DENSITY", "ELEVATION", "THIRD_PARTY", "SECOND_PARTY", "FIRST_PARTY", "MEAN")
+_SAMPLE_ORDER = ("FIRST_PARTY", "SECOND_PARTY", "THIRD_PARTY", "ELEVATION")
 
 
 class _Feedback(QgsProcessingFeedback):
@@ -72,31 +69,24 @@ class Task(QObject):
 
     def _finish(self, succeeded: bool, results: dict[str, Any]) -> None:
         self.running, self.succeeded, self.results = False, succeeded and bool(results), results
-        if self.succeeded:
-            self._load()
         self.ended.emit()
 
-    def _load(self) -> None:
+    def load(self, group: QgsLayerTreeGroup) -> None:
+        """Put the layers at the top of the group. One that the project has already moves there."""
         project, context = QgsProject.instance(), self._context
         outputs = {
             context.layerToLoadOnCompletionDetails(key).outputName: key for key in context.layersToLoadOnCompletion()
         }
-        for name in sorted(outputs, key=lambda name: _LOADING_ORDER.index(name) if name in _LOADING_ORDER else -1):
+        # The last comes out on top. A run's outputs then find their own order.
+        for name in sorted(outputs, key=lambda name: -[*_SAMPLE_ORDER, name].index(name)):
             details = context.layerToLoadOnCompletionDetails(outputs[name])
             layer = QgsProcessingUtils.mapLayerFromString(outputs[name], context, True, details.layerTypeHint)
             if context.temporaryLayerStore().mapLayer(layer.id()):
                 project.addMapLayer(context.temporaryLayerStore().takeMapLayer(layer), False)
-                nodes = project.layerTreeRoot().children()
-                is_vector = [
-                    QgsLayerTree.isLayer(node)
-                    and isinstance(node.layer(), QgsVectorLayer)
-                    and node.layer().geometryType() == POINT
-                    for node in nodes
-                ]
-                # Stations stay above the maps.
-                project.layerTreeRoot().insertLayer(
-                    0 if isinstance(layer, QgsVectorLayer) else [*is_vector, False].index(False), layer
-                )
+            earlier = project.layerTreeRoot().findLayer(layer.id())
+            group.insertLayer(0, layer).setExpanded(name != "UNCERTAINTY")
+            if earlier is not None:
+                earlier.parent().removeChildNode(earlier)
             details.setOutputLayerName(layer)
             if details.postProcessor():
                 details.postProcessor().postProcessLayer(layer, context, self.feedback)

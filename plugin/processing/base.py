@@ -20,7 +20,8 @@ from ..environment import ICON
 from ..layers.main_thread import on_main_thread
 from ..layers.outputs.staging import cannot_write
 from ..layers.rasters.band_times import describe_band
-from ..text import tr
+from ..text import spoken, tr
+from . import manual
 from .inputs import Inputs, text_table
 from .parameters import Parameter
 from .run import Run
@@ -75,6 +76,9 @@ class Algorithm(QgsProcessingAlgorithm):
 
     def shortHelpString(self) -> str:
         return "".join(f"<p>{html.escape(paragraph, quote=False)}</p>" for paragraph in self.about().split("\n")[1:])
+
+    def helpUrl(self) -> str:
+        return manual.url(self.ID)
 
     def createInstance(self) -> Algorithm:
         return type(self)()
@@ -154,4 +158,4 @@ class Algorithm(QgsProcessingAlgorithm):
             run.clean_up()
             self.__dict__.clear()  # what `read` made holds files open
             RUNNING.remove(feedback)
-        raise QgsProcessingException(problem)
+        raise QgsProcessingException(spoken(problem))

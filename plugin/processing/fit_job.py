@@ -31,7 +31,7 @@ from ..text import tr
 from .fit_parameters import PARTIES
 from .inputs import Inputs
 from .known_parameters import applicable, parse_fixed, read_parameter_file
-from .run import Run
+from .run import Log, Run
 
 
 def _layer(given: Inputs, name: str, party: int) -> list[StationLayer]:
@@ -95,10 +95,18 @@ class FitJob:
             noise_rasters=tuple(given.rasters("NOISE_RASTERS", categorical)),
             categorical=categorical,
             dated=series,
+            exclude=given.text("EXCLUDE"),
+            step_field=given.text("STEP_FIELD"),
+            step=given.period("STEP", "STEP")[0],
+            statistic=given.choice("STATISTIC") if given.given("STEP_FIELD") else "mean",
             limits=Limits(given.number("DETECTION_LIMIT"), given.text("CENSORED_FIELD")),
             by_time=by_time,
             covariates=given.pairs("COVARIATE_FIELDS", [raster.name for raster in self.covariates]),
         )
+        if given.given("STEP") and not self.columns.step_field:
+            raise InputError(tr("'The one time to map' needs the field that holds the times. Name it."))
+        if self.columns.step_field and self.columns.time:
+            raise InputError(tr("Time cannot be both an axis of the model and chosen or summarised. Clear one field."))
         rasters = [*self.covariates, *self.columns.bias_rasters, *self.columns.noise_rasters]
         names = [*(raster.name for raster in rasters), *self.columns.bias, *self.columns.noise]
         for name in set(categorical) - set(names):
@@ -141,7 +149,7 @@ class FitJob:
         return request.resolve(raster, positions, reader.layer_crs, self.projector, progress, most)
 
     def gather(
-        self, run: Run, reader: StationReader, progress: Progress, series: bool = False
+        self, run: Log, reader: StationReader, progress: Progress, series: bool = False
     ) -> tuple[Stations, Surroundings]:
         """The stations with what the rasters say at each. A series samples its background step by step instead."""
         surroundings = Surroundings(

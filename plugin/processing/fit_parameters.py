@@ -5,6 +5,7 @@ from __future__ import annotations
 from qgis.core import QgsProcessingOutputDefinition, QgsProcessingOutputNumber, QgsProcessingOutputString
 
 from ...engine.base.settings import CHOICES
+from ...engine.uses.series.steps import STATISTICS
 from ..text import tr
 from . import parameters as p
 
@@ -14,11 +15,11 @@ PARTIES = {1: "FIRST_PARTY", 2: "SECOND_PARTY", 3: "THIRD_PARTY"}
 def stations() -> list[p.Parameter]:
     layers = [
         (
-            tr("Official stations (first party)"),
+            tr("Official stations"),
             tr("Points or a table with coordinate columns. They define the truth."),
         ),
-        (tr("Trusted stations (second party)"), tr("A partner's stations. Their bias and noise are learnt.")),
-        (tr("Crowdsourced stations (third party)"), tr("Stations of unknown quality. Broken ones lose their weight.")),
+        (tr("Trusted stations"), tr("A partner's stations. Their bias and noise are learnt.")),
+        (tr("Crowdsourced stations"), tr("Stations of unknown quality. Broken ones lose their weight.")),
     ]
     fields = [
         tr("Value field of the official stations"),
@@ -77,12 +78,17 @@ def model_settings() -> list[p.Parameter]:
             "NETWORK_FIELD",
             tr("Network field"),
             tr(
-                "The name of a field that splits the second and third party into networks, each with its own bias and "
-                "noise."
+                "The name of a field that splits trusted and crowdsourced stations into networks, each with its own "
+                "bias and noise."
             ),
         ),
         p.station_crs(),
         p.site_grid(),
+        p.text(
+            "EXCLUDE",
+            tr("Stations to leave out"),
+            tr("Their names as the log gives them, separated by commas: ams12, or 7 (Official) for one network's."),
+        ),
         p.detection_limit(),
         p.text(
             "CENSORED_FIELD",
@@ -105,7 +111,7 @@ def model_settings() -> list[p.Parameter]:
         p.flag(
             "ROBUST",
             tr("Discount broken stations"),
-            tr("Heavy-tailed errors for the second and third party; a gross official reading stays local."),
+            tr("Heavy-tailed errors for trusted and crowdsourced stations; a gross official reading stays local."),
             True,
         ),
         p.choice(
@@ -136,7 +142,7 @@ def model_settings() -> list[p.Parameter]:
         p.rasters(
             "BIAS_RASTERS",
             tr("Rasters that explain bias"),
-            tr("They act on the second and third party, and not on the map."),
+            tr("They act on trusted and crowdsourced stations, and not on the map."),
         ),
         p.text(
             "NOISE_FIELDS",
@@ -168,7 +174,7 @@ def model_settings() -> list[p.Parameter]:
             tr("Fixed parameters"),
             tr(
                 "Such as: sill=0.59; range=900; nugget=0.05. Also mean, ratio, angle, smoothness, range:height, "
-                "range:time, noise:Third party and bias:Third party. Ranges are in metres, and sill and nugget are "
+                "range:time, noise:Crowdsourced and bias:Trusted. Ranges are in metres, and sill and nugget are "
                 "variances."
             ),
         ),
@@ -244,6 +250,20 @@ def single_fit_settings() -> list[p.Parameter]:
     """Those that a series has no use for."""
     return p.advanced(
         p.background_band(),
+        p.text(
+            "STEP_FIELD",
+            tr("Field to choose or summarise times by"),
+            tr("For several rows per station: the name of the date and time field, in every layer."),
+        ),
+        p.text(
+            "STEP", tr("The one time to map"), tr("Such as 2019-01-25 06:00. Without it, all times are summarised.")
+        ),
+        p.choice(
+            "STATISTIC",
+            tr("Summary over time"),
+            tr("Of each station's readings. One that lacks over a fifth of the times is left out."),
+            STATISTICS,
+        ),
         p.choice(
             "OBJECTIVE",
             tr("Fitting objective"),

@@ -125,7 +125,8 @@ class Inputs:
     def at_band(self, background: Raster) -> Raster:
         band = self.number("BACKGROUND_BAND")
         try:
-            time = self.period("TIME", "TIME")[0]
+            name = "STEP" if self.given("STEP") else "TIME"
+            time = self.period(name, name)[0]
         except InputError:  # a count of seconds, which is no date
             time = None
         background = with_band(background, None if band is None else int(band), time)

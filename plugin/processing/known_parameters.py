@@ -18,6 +18,7 @@ from ..text import tr
 _FORMAT, _VERSION = "kriging-le-parameters", 1
 _LARGEST_FILE = 100_000  # bytes; anything larger is read as a model
 _CARRIED = ("sill", "range", "ratio", "angle", "smoothness", "nugget", "noise", "velocity")
+_STORED_NAMES = {"Official": "First party", "Trusted": "Second party", "Crowdsourced": "Third party"}
 
 
 def parse_fixed(text: str) -> dict[str, float]:
@@ -25,6 +26,7 @@ def parse_fixed(text: str) -> dict[str, float]:
     for item in filter(str.strip, re.split(r"[;\n]|,(?=[^=]*[A-Za-z][^=]*=)", text)):
         name, _, value = item.rpartition("=")
         kind, colon, detail = name.strip().partition(":")
+        detail = re.sub(r"^\s*(Official|Trusted|Crowdsourced)\b", lambda word: _STORED_NAMES[word[1]], detail)
         try:
             fixed[kind.strip().lower() + colon + detail.strip()] = float(value if name else "")
         except ValueError as error:

@@ -8,6 +8,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Callable
 
+import numpy as np
+
 from ...engine import Model, Prediction, Sites
 from ...engine.base.data import Array
 from ...engine.base.errors import InputError
@@ -217,6 +219,10 @@ def write_maps(
         if run.wants(item.name)
     ]
     beyond: Counter[str] = Counter()
+    blank = overshoot = 0
+    # Under a transform, doubt alone raises the mean.
+    is_skewed = model.spec.transform.power is not None and not surroundings.rasters()
+    ceiling = model.stations.values.max() if is_skewed and any(own.name == "MEAN" for own, _ in files) else np.inf
     # Terrain adds dozens of coordinates to each cell.
     for tile, cells, step in (
         unmasked_tiles(grid, progress, TILE // 2 if surroundings.terrain else TILE) if files else ()
@@ -224,6 +230,8 @@ def write_maps(
         sites = surroundings.sites_in(grid, tile, cells, part(step, 0, 0.1))
         prediction = predict(sites, part(step, 0.1, 0.95))
         beyond.update(model.beyond_stations(sites))
+        overshoot += int((prediction.mean > ceiling).sum())
+        blank += int(np.isnan(prediction.mean).sum())
         for product, file in files:
             for band, values in enumerate(product.values(prediction, sites)):
                 step(0.95)
@@ -231,8 +239,23 @@ def write_maps(
     for product, file in files:
         if not file.statistics[0].count:
             raise no_cells()
-        span = (0.0, 1.0) if product.colours == styles.PROBABILITY else file.span()
-        run.present(product.name, product.title, styles.raster_style(product.colours, *span))
+        span, sample = ((0.0, 1.0), None) if product.colours == styles.PROBABILITY else (file.span(), file.sample())
+        run.present(product.name, product.title, styles.raster_style(product.colours, *span, sample=sample))
+    if files and overshoot >= 0.02 * files[0][1].statistics[0].count:
+        text = tr(
+            "On {share:.0%} of the map the mean is above the highest reading, as skewed values leave much doubt far "
+            "from the stations. Give a mask or a greatest distance from a station, or map the median.",
+            share=overshoot / files[0][1].statistics[0].count,
+        )
+        run.warn(text)
+    if blank:
+        text = tr(
+            "{count:,} cells, {share:.0%} of the map, are blank for lack of a value in {names}.",
+            count=blank,
+            share=blank / (blank + files[0][1].statistics[0].count),
+            names=tr(" or ").join(f"'{raster.name}'" for raster in surroundings.rasters()) or tr("the position"),
+        )
+        run.warn(text)
     for name, count in beyond.items():
         share = count / files[0][1].statistics[0].count
         if share >= 0.005:

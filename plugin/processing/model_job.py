@@ -55,12 +55,9 @@ def at_level(
 ) -> Surroundings:
     for axis, value in (("height", height), ("time", time)):
         if axis in stations.extras() and np.ptp(getattr(stations, axis)) > 0 and value is None and axis not in supplied:
+            label = tr("Height to predict at") if axis == "height" else tr("Time to predict at")
             raise InputError(
-                tr(
-                    "The model varies with {axis}. Give the {axis} to predict at ({name}).",
-                    axis=axis,
-                    name=axis.upper(),
-                )
+                tr("The model varies with {axis}. Give the '{label}' under Advanced.", axis=axis, label=label)
             )
     return replace(surroundings, height=height, time=time)
 

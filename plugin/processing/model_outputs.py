@@ -13,7 +13,7 @@ from ...engine import Model, Sites, Summary, save_model, station_table
 from ...engine.assessment.added_value import Comparison
 from ...engine.assessment.map_error import MapError, map_error
 from ...engine.assessment.summary import summary_of
-from ...engine.assessment.validation import validate
+from ...engine.assessment.validation import fitted_variogram, validate
 from ...engine.base.progress import Progress, part
 from ...engine.covariance.axes import metres
 from ..environment import version
@@ -28,7 +28,8 @@ from ..report.html import figure, station_count
 from ..report.model_report import Preview, Provenance, model_report
 from ..report.parameter_names import plain_parameters
 from ..report.verdict import verdict
-from ..text import tr
+from ..text import spoken, tr
+from .details import details
 from .fit_job import FitJob, describe_repair
 from .run import Run
 
@@ -79,7 +80,7 @@ def announce(
         )
     for name, effect in summary.effects.items():
         run.say(tr("Effect of {name}: {value} per unit.", name=name, value=figure(effect.value)))
-    run.say(tr("Error at the reference stations, with one reading left out: {rmse}.", rmse=figure(summary.rmse)))
+    run.say(tr("Error at the official stations, with one reading left out: {rmse}.", rmse=figure(summary.rmse)))
     for warning in summary.warnings:
         run.warn(warning)
     # The model's own come first in the report and the dialog: a gross reading matters more than a skipped row.
@@ -137,7 +138,9 @@ def write_model_outputs(
     sentences = verdict(check, comparisons, job.quantity)
     for sentence in sentences:
         run.say(sentence)
-    run.results["SUMMARY"] = json.dumps({**model.notes["summary"], "warnings": run.warnings, "verdict": sentences})
+    words = {"warnings": list(map(spoken, run.warnings)), "verdict": list(map(spoken, sentences))}
+    shown = details(model, check, validation.variogram if run.wants("REPORT") else fitted_variogram(model))
+    run.results["SUMMARY"] = json.dumps({**model.notes["summary"], **words, **without_nan(shown)})
     run.results.update(RMSE=without_nan(summary.rmse), MAP_RMSE=without_nan(summary.map_rmse))
 
 

@@ -5,44 +5,37 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, Callable
+from typing import Any, Callable, Protocol
+from uuid import uuid4
 
 from qgis.core import (
     QgsFeatureSink,
-    QgsMapLayer,
     QgsProcessing,
     QgsProcessingAlgorithm,
     QgsProcessingContext,
     QgsProcessingFeedback,
-    QgsProcessingLayerPostProcessorInterface,
     QgsProcessingOutputLayerDefinition,
     QgsProperty,
 )
 
 from ...engine.base.errors import Cancelled, InputError
 from ...engine.base.progress import Progress, part, silent
-from ..layers.outputs import styles, vector_files
+from ..layers.outputs import vector_files
 from ..layers.outputs.geotiff import GeoTiff
+from ..layers.outputs.presenter import Presenter, rank_of
 from ..layers.outputs.staging import Staging, cannot_write
 from ..layers.outputs.vectors import Features, write_features
 from ..layers.rasters.grid import Grid
 from ..layers.tables.sources import plain
-from ..text import tr
+from ..text import spoken, tr
 
 _TEMPORARY = QgsProcessing.TEMPORARY_OUTPUT
-_styled: list[_Styler] = []  # a post-processor without a live Python reference silently does nothing
 
 
-class _Styler(QgsProcessingLayerPostProcessorInterface):
-    def __init__(self, style: str) -> None:
-        super().__init__()
-        self._style = style
-        _styled.append(self)
+class Log(Protocol):
+    def say(self, text: str) -> None: ...
 
-    def postProcessLayer(
-        self, layer: QgsMapLayer, context: QgsProcessingContext, feedback: QgsProcessingFeedback
-    ) -> None:
-        styles.apply_style(layer, self._style)
+    def warn(self, text: str) -> None: ...
 
 
 class Run:
@@ -60,7 +53,7 @@ class Run:
         self.warnings: list[str] = []
         self.writers: list[Any] = []  # that hold a file open
         self._drafts: dict[str, Path] = {}
-        self._done = 0.0
+        self._done, self._id = 0.0, uuid4().hex
         self._last_actions: list[Callable[[], None]] = []
 
     def progress(self, fraction: float, /) -> None:
@@ -76,11 +69,11 @@ class Run:
         return part(self.progress, start, end)
 
     def say(self, text: str) -> None:
-        self._feedback.pushInfo(text)
+        self._feedback.pushInfo(spoken(text))
 
     def warn(self, text: str) -> None:
         self.warnings.append(text)
-        self._feedback.pushWarning(text)
+        self._feedback.pushWarning(spoken(text))
 
     def _destination(self, name: str) -> str:
         value = self._parameters.get(name)
@@ -157,9 +150,10 @@ class Run:
             # A name that a model's author chose stays.
             details.name = title if not definition or details.name in ("", definition.description()) else details.name
             details.forceName = True
-            if hasattr(details, "layerSortKey"):  # from QGIS 3.32: the mean above the uncertainty, points above both
-                details.layerSortKey = {"UNCERTAINTY": 0, "MEAN": 2, "STATIONS": 3, "OUTPUT": 3}.get(name, 1)
-            details.setPostProcessor(_Styler(style))
+            rank = rank_of(name, "rasterrenderer" not in style)
+            if hasattr(details, "layerSortKey"):  # from QGIS 3.32
+                details.layerSortKey = rank
+            details.setPostProcessor(Presenter(style, self._algorithm.name(), self._id, rank))
 
     def _store_style(self, draft: Path, final: Path, style: str) -> None:
         """Files that differ only in their ending share one .qml. A raster has no other place, so it comes first."""

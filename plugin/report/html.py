@@ -8,7 +8,7 @@ from html import escape
 
 from ...engine.assessment.estimate import Estimate
 from ..environment import RESOURCES
-from ..text import tr
+from ..text import spoken, tr
 
 
 def figure(value: float | None) -> str:
@@ -32,11 +32,11 @@ def heading(text: str) -> str:
 
 
 def paragraph(text: str, kind: str = "") -> str:
-    return f'<p class="{kind}">{escape(text)}</p>' if text else ""
+    return f'<p class="{kind}">{escape(spoken(text))}</p>' if text else ""
 
 
 def bullets(items: Iterable[str], kind: str = "") -> str:
-    listed = "".join(f"<li>{escape(item)}</li>" for item in items)
+    listed = "".join(f"<li>{escape(spoken(item))}</li>" for item in items)
     return f'<ul class="{kind}">{listed}</ul>' if listed else ""
 
 
@@ -50,7 +50,7 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]], kind: str = "
             figure(cell) if isinstance(cell, float) else f"{cell:,}" if isinstance(cell, int) else str(cell)
             for cell in cells
         )
-        return "<tr>" + "".join(f"<{tag}>{escape(text)}</{tag}>" for text in texts) + "</tr>"
+        return "<tr>" + "".join(f"<{tag}>{escape(spoken(text))}</{tag}>" for text in texts) + "</tr>"
 
     body = "\n".join(line(row, "td") for row in rows)
     start = f'<table class="{kind}">' if kind else "<table>"

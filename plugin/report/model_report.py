@@ -119,7 +119,7 @@ def _checks(check: MapError, validation: Validation, summary: Summary, model: Mo
             outcome=outcome,
         )
     else:
-        shape += " " + tr("There are too few reference stations for the Mahalanobis test.")
+        shape += " " + tr("There are too few official stations for the Mahalanobis test.")
     parts = [heading(tr("How the error was measured")), paragraph(f"{method} {refitted}")]
     return [*parts, heading(tr("Do the errors look as promised?")), model_charts.errors(validation), paragraph(shape)]
 

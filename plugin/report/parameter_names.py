@@ -25,7 +25,7 @@ def plain_parameters(parameters: Mapping[str, float], unit: str) -> list[tuple[s
         "velocity:east": (tr("Eastward speed of the pattern"), "m/s"),
         "velocity:north": (tr("Northward speed of the pattern"), "m/s"),
         "correlation": (tr("Correlation with the other variable"), none),
-        "wander": (tr("Local bias of the cheaper networks, over the pattern's deviation"), none),
+        "wander": (tr("Local bias of the other networks, over the pattern's deviation"), none),
         "terrain penalty": (tr("Distance that counts as much as a metre of climb"), "m"),
     }
     rows = []

@@ -42,7 +42,7 @@ def _combine(groups: Array, values: Array, statistic: str) -> Array:
     return (np.minimum if statistic == "minimum" else np.maximum).reduceat(values[order], starts)
 
 
-def _combined(readings: Stations, groups: Array, first: Array, statistic: str) -> Stations:
+def combined(readings: Stations, groups: Array, first: Array, statistic: str) -> Stations:
     """Limits on one side combine into a limit. Among measurements, "below x" counts as half of x."""
     values, sides = readings.values, readings.censored
     if sides is None:
@@ -79,7 +79,7 @@ def split_steps(
     identity = identities(readings)[0]
     # A reading given twice counts once.
     same, first = group_rows(identity, readings.sites.time)
-    readings, identity = _combined(readings, same, first, "mean"), identity[first]
+    readings, identity = combined(readings, same, first, "mean"), identity[first]
     seconds, unit = readings.sites.time, PERIODS[period]
     if unit is None:
         starts, step = np.unique(time_steps(seconds, identity), return_inverse=True)
@@ -96,7 +96,7 @@ def split_steps(
 
     groups, first = group_rows(identity, step)
     # A station that has moved within a period stands where it was first seen in it.
-    stations = _combined(readings, groups, first, statistic)
+    stations = combined(readings, groups, first, statistic)
     stations, identity, step = replace(stations, sites=replace(stations.sites, time=None)), identity[first], step[first]
     complete = np.ones(len(first), dtype=bool)
     if unit is not None:

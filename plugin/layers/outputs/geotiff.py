@@ -84,13 +84,16 @@ class GeoTiff:
         for key, value in metadata.items():
             self._dataset.GetRasterBand(band + 1).SetMetadataItem(key, value)
 
+    def sample(self) -> Array:
+        return np.concatenate(self._sample)
+
     def span(self) -> tuple[float, float]:
         """The values that a colour ramp should cover: all, unless a few extreme cells would wash out the rest."""
         filled = [statistics for statistics in self.statistics if statistics.count]
         if not filled:
             return 0.0, 1.0
         lowest, highest = min(s.minimum for s in filled), max(s.maximum for s in filled)
-        low, high = np.percentile(np.concatenate(self._sample), [1, 99])
+        low, high = np.percentile(self.sample(), [1, 99])
         room = (high - low) / 4 or np.inf
         return max(lowest, low - room), min(highest, high + room)
 

@@ -8,7 +8,6 @@ from collections.abc import Sequence
 import numpy as np
 from qgis.core import (
     Qgis,
-    QgsBasicNumericFormat,
     QgsCategorizedSymbolRenderer,
     QgsColorRampLegendNodeSettings,
     QgsColorRampShader,
@@ -35,6 +34,7 @@ from qgis.PyQt.QtGui import QColor
 from qgis.PyQt.QtXml import QDomDocument, QDomElement
 
 from ....engine.base.data import Array
+from ...text import spoken
 
 # Viridis (van der Walt and Smith), and ColorBrewer's RdPu, Blues and RdBu (Brewer and Harrower).
 MEAN = ("#440154", "#472d7b", "#3b528b", "#2c728e", "#21918c", "#28ae80", "#5ec962", "#addc30", "#fde725")
@@ -45,6 +45,8 @@ CYCLIC = ("#e2d9e2", "#6276ba", "#2f1436", "#b25652", "#e2d9e2")  # Twilight (Be
 # Okabe and Ito's colours, which differ for colour-blind readers too.
 CLASSES = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#f0e442", "#999999")
 ALERT = "#d50000"
+_LEGEND_STOPS = 6
+_SKEWED = 0.22  # how far the median may lie from the middle of the span, as a share of it
 QGIS_TURNS_BANDS = Qgis.QGIS_VERSION_INT >= 33800  # with the temporal controller
 
 
@@ -71,17 +73,32 @@ def _document() -> tuple[QDomDocument, QDomElement]:
     return document, root
 
 
-def raster_style(colours: Sequence[str], low: float, high: float, periods: Sequence[tuple[str, str]] = ()) -> str:
-    """`periods` are each band's start and end, for the temporal controller."""
+def _stops(low: float, high: float, sample: Array) -> list[float]:
+    """Where the colours change. Where most cells crowd at one end, so do these."""
+    even = np.linspace(0, 1, _LEGEND_STOPS)
+    if sample is None or not len(sample) or abs((np.median(sample) - low) / (high - low) - 0.5) < _SKEWED:
+        stops = low + (high - low) * even
+    else:  # not by rank alone, which would show the noise of a dry half of the map as a pattern
+        stops = 0.85 * np.clip(np.quantile(sample, even), low, high) + 0.15 * (low + (high - low) * even**2)
+    gaps = np.minimum(np.diff(stops)[:-1], np.diff(stops)[1:])
+    inner = [round(float(stop), -math.floor(math.log10(gap / 5))) for stop, gap in zip(stops[1:-1], gaps)]
+    return [low, *inner, high]
+
+
+def raster_style(
+    colours: Sequence[str], low: float, high: float, periods: Sequence[tuple[str, str]] = (), sample: Array = None
+) -> str:
+    """`periods` are each band's start and end, for the temporal controller. A `sample` of cells sets the stretch."""
     if colours == DIVERGING:
-        low, high = -max(-low, high), max(-low, high)
-    low, high, decimals = _rounded(low, high)
-    shader = QgsColorRampShader(low, high, _ramp(colours))
-    steps = zip(np.linspace(low, high, len(colours)).tolist(), colours)
-    shader.setColorRampItemList([QgsColorRampShader.ColorRampItem(v, QColor(c), f"{v:.{decimals}f}") for v, c in steps])
-    number_format, legend = QgsBasicNumericFormat(), QgsColorRampLegendNodeSettings()
-    number_format.setNumberDecimalPlaces(decimals)
-    legend.setNumericFormat(number_format)
+        low, high, sample = -max(-low, high), max(-low, high), None
+    low, high, _ = _rounded(low, high)
+    ramp, stops = _ramp(colours), _stops(low, high, sample)
+    shader, legend = QgsColorRampShader(low, high, ramp), QgsColorRampLegendNodeSettings()
+    item = QgsColorRampShader.ColorRampItem
+    shader.setColorRampItemList(
+        [item(v, ramp.color(i / (len(stops) - 1)), f"{v + 0.0:.10g}") for i, v in enumerate(stops)]
+    )
+    legend.setUseContinuousLegend(False)
     shader.setLegendSettings(legend)
     wrapper = QgsRasterShader(low, high)
     wrapper.setRasterShaderFunction(shader)
@@ -172,7 +189,7 @@ def class_style(
 ) -> str:
     """A colour per class, the first classes largest. Features with a flag stand out instead."""
     categories = [
-        QgsRendererCategory(value, _symbol(kind, colours[index % len(colours)], _size(index)), str(value))
+        QgsRendererCategory(value, _symbol(kind, colours[index % len(colours)], _size(index)), spoken(str(value)))
         for index, value in enumerate(classes)
     ]
     expression = QgsExpression.quotedColumnRef(field)

@@ -50,6 +50,10 @@ class StationColumns:
     noise_rasters: tuple[Raster, ...] = ()
     categorical: tuple[str, ...] = ()
     dated: bool = False  # times must be dates, not a count of seconds
+    exclude: str = ""
+    step_field: str = ""  # of which one time is mapped, or else a statistic over all
+    step: float | None = None
+    statistic: str = "mean"
     limits: Limits = Limits()  # noqa: RUF009 (it is frozen)
     by_time: tuple[str, ...] = ()  # a column of values for each time, in place of the value and time fields
     covariates: tuple[tuple[str, str], ...] = ()  # a covariate's name, and the field that replaces its raster

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Callable
 
 import numpy as np
 
@@ -15,18 +14,23 @@ from ....engine.base.data import Array
 from ....engine.base.errors import InputError
 from ....engine.base.progress import Progress, part
 from ....engine.base.repeats import merge_repeats
-from ....engine.covariance.axes import Ground, metres
+from ....engine.covariance.axes import metres
 from ....engine.equations.checks import check_size
 from ...text import tr
-from ..crs import Crs, Projector, wgs84
+from ..chunks import mapped
+from ..crs import Crs, Projector
 from ..rasters.surroundings import Surroundings
 from ..tables import wide
+from ..tables.columns import label_field
+from ..tables.dates import format_time
 from ..tables.detection_limits import read_with_limits
 from ..tables.ledger import Ledger
-from ..tables.row_checks import averaged_times, leave_out_unplaced, read_times, read_values
+from ..tables.row_checks import averaged_times, leave_out_unplaced, read_times, read_values, repeated_times
+from ..tables.table import Table
+from .choice import excluded, incomplete, summarised
 from .columns import StationColumns, StationLayer, read_errors, read_networks, read_proxies, with_own_covariates
 from .directions import wraps_around
-from .strays import find_strays
+from .strays import strays_among
 
 
 class StationReader:
@@ -41,7 +45,7 @@ class StationReader:
         most: int | None = None,
     ) -> None:
         self._layers, self._columns, self._projector = layers, columns, projector
-        everywhere = [name for name in (columns.height, columns.time, columns.station) if name]
+        everywhere = [name for name in (columns.height, columns.time, columns.station, columns.step_field) if name]
         optional = [columns.network, columns.error, columns.limits.flag_field, *columns.bias, *columns.noise]
         optional = list(filter(None, [*optional, *columns.by_time, *(field for _, field in columns.covariates)]))
         self._tables = [
@@ -82,12 +86,19 @@ class StationReader:
         self.positions = self._locate(self.crs)
         self._leave_out(np.isnan(self.positions[:, 0]), tr("with a position that cannot be transformed"))
         self._check_not_empty()
-        if not columns.time:
+        self._names = np.concatenate([self._station_names(table) for table in self._tables])
+        self._network, self._networks = read_networks(layers, self._tables, self.ledgers, columns)
+        self._choose_rows()
+        if not columns.time and not columns.step_field:
             self.warnings += [text for pair in zip(self._tables, self.ledgers) for text in averaged_times(*pair)]
 
     @property
     def kept(self) -> Array:
         return np.concatenate([ledger.kept for ledger in self.ledgers])
+
+    def repeats(self) -> tuple[str, Array] | None:
+        """The first layer's time field and its times, if it has several rows for a station."""
+        return repeated_times(self._tables[0])
 
     @property
     def sites(self) -> Sites:
@@ -106,18 +117,16 @@ class StationReader:
             sites = replace(sites, height=np.concatenate(heights))
         if columns.time:
             sites = replace(sites, time=self._times)
-        names = [table.texts(columns.station) if columns.station else table.labels for table in self._tables]
-        self._leave_out(np.concatenate(names) == "", tr("without a station name"))
+        self._leave_out(self._names == "", tr("without a station name"))
         self._check_not_empty()
         progress(1.0)
 
-        network, networks = read_networks(self._layers, self._tables, self.ledgers, columns)
         stations = Stations(
             sites,
             self._values,
-            network,
-            networks,
-            np.concatenate(names),
+            self._network,
+            self._networks,
+            self._names,
             read_errors(self._layers, self._tables, columns),
             read_proxies(self._tables, columns.bias, columns.bias_rasters, columns, self._locate),
             read_proxies(self._tables, columns.noise, columns.noise_rasters, columns, self._locate),
@@ -133,10 +142,12 @@ class StationReader:
         if not merge:
             return stations
         progress(1.0)
-        merged, first_rows = merge_repeats(stations)
-        layer_of = np.repeat(np.arange(len(self.ledgers)), [int(ledger.kept.sum()) for ledger in self.ledgers])
-        for index, ledger in enumerate(self.ledgers):
-            ledger.merged = int(ledger.kept.sum() - (layer_of[first_rows] == index).sum())
+        if columns.step_field and columns.step is None:
+            stations = summarised(stations, self._times[self.kept], columns.statistic)
+        merged = merge_repeats(stations)[0]
+        for ledger, own in zip(self.ledgers, self._by_layer(self._network)):
+            ledger.merged = int(ledger.kept.sum() - np.isin(merged.network, np.unique(own[ledger.kept])).sum())
+            ledger.statistic = columns.statistic if columns.step_field and columns.step is None else ""
         if len(merged) < limits.MIN_STATIONS:
             raise InputError(
                 tr(
@@ -162,23 +173,8 @@ class StationReader:
         self._check_not_empty()
 
     def _leave_out_strays(self) -> None:
-        # On the globe, as a stray may be off its projection; a site grid has no place there.
-        on_globe = np.isfinite(self._locate(wgs84())[:, 0]).any()
-        crs, tables = wgs84() if on_globe else self._tables[0].crs, self._tables
-        positions = self._locate(crs)
-        if np.isnan(positions).all():
-            return
-        ground = Ground.around(Sites(positions[np.isfinite(positions[:, 0])], on_globe))
-        owner = np.repeat(np.arange(len(tables)), [len(table) for table in tables])
-        typed = np.vstack([table.positions for table in tables])
-
-        def retyped(rows: Array, slip: Callable[[Array], Array]) -> Array:
-            moved = slip(typed[rows]).copy()
-            for index, table in enumerate(tables):
-                moved[owner[rows] == index] = self._projector.move(moved[owner[rows] == index], table.crs, crs)
-            return ground.metres(moved)
-
-        strays, remote = find_strays(ground.metres(positions), retyped)
+        tables = self._tables
+        strays, remote = strays_among(tables, self.kept, self._projector)
         self._leave_out(strays, tr("far from all others, as by a lost sign or a wrong digit in the position"))
         self._check_not_empty()
         if remote.any():
@@ -193,10 +189,47 @@ class StationReader:
         moved = [np.where(ledger.kept[:, None], t.positions, np.nan) for t, ledger in zip(self._tables, self.ledgers)]
         return np.vstack([self._projector.move(p, table.crs, crs) for p, table in zip(moved, self._tables)])
 
+    def _by_layer(self, rows: Array) -> list[Array]:
+        return np.split(rows, np.cumsum([len(table) for table in self._tables])[:-1])
+
     def _leave_out(self, rows: Array, reason: str) -> None:
-        ends = np.cumsum([len(table) for table in self._tables])
-        for ledger, own in zip(self.ledgers, np.split(rows, ends[:-1])):
+        for ledger, own in zip(self.ledgers, self._by_layer(rows)):
             ledger.leave_out(own, reason)
+
+    def _station_names(self, table: Table) -> Array:
+        columns = self._columns
+        if columns.station:
+            return table.texts(columns.station)
+        if (columns.dated or columns.step_field) and not columns.by_time and not label_field(table.fields.names()):
+            # A row's number would make each reading a station of its own.
+            return mapped(lambda xy: f"at {xy[0]:.9g} {xy[1]:.9g}", table.positions, table.progress)
+        return table.labels
+
+    def _choose_rows(self) -> None:
+        columns = self._columns
+        if columns.exclude:
+            rows, unknown = excluded(columns.exclude, self._names, self._network, [n.name for n in self._networks])
+            if unknown:
+                text = tr("No station is called {names}, so that exclusion does nothing.", names=", ".join(unknown))
+                self.warnings.append(text)
+            self._leave_out(rows, tr("excluded by you"))
+            self._check_not_empty()
+        if columns.step is not None:
+            times = self._times
+            for layer, ledger, own in zip(self._layers, self.ledgers, self._by_layer(times)):
+                ledger.set_aside(~(np.abs(own - columns.step) < 0.5))
+                if not ledger.kept.any():
+                    message = tr(
+                        "{where} has no reading at {time}. Choose another time, or leave that layer out.",
+                        where=layer.source.where,
+                        time=format_time(columns.step),
+                    )
+                    raise InputError(message)
+        elif columns.step_field:
+            times, kept, rows = self._times, self.kept, np.zeros(len(self.kept), dtype=bool)
+            self._check_not_empty()
+            rows[kept] = incomplete(self.positions[kept], self.crs.isGeographic(), self._network[kept], times[kept])
+            self._leave_out(rows, tr("at stations that lack over a fifth of the times"))
 
     def _check_not_empty(self) -> None:
         for ledger in self.ledgers:
@@ -223,4 +256,5 @@ class StationReader:
     @cached_property
     def _times(self) -> Array:
         columns = self._columns
-        return read_times(self._tables, columns.time, self.ledgers, self.warnings.append, columns.dated)
+        name, dated = columns.step_field or columns.time, columns.dated or bool(columns.step_field)
+        return read_times(self._tables, name, self.ledgers, self.warnings.append, dated)

@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Callable
 
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ....engine.base.data import Array
+from ....engine.base.data import Array, Sites
+from ....engine.covariance.axes import Ground
+from ..crs import Crs, Projector, wgs84
+from ..tables.table import Table
 
 _FAR = 6.0  # times the radius of all other places
 _ALONE, _ALONE_METRES = 60.0, 500_000.0  # no range spans that, so such a station could not help the map anyway
@@ -16,10 +20,25 @@ _FACTORS = (-1, 10, 0.1, 100, 0.01, 1000, 0.001)
 _SLIPS = [*((f, 1) for f in _FACTORS), *((1, f) for f in _FACTORS), (-1, -1)]
 
 
-def find_strays(placed: Array, retyped: Callable[[Array, Callable[[Array], Array]], Array]) -> tuple[Array, Array]:
-    """Which rows are strays, and which are remote but may be real.
+def strays_among(tables: Sequence[Table], kept: Array, projector: Projector) -> tuple[Array, Array]:
+    """Of the tables' rows end to end: which are strays, and which are remote but may be real."""
+    owner = np.repeat(np.arange(len(tables)), [len(table) for table in tables])
+    typed = np.where(kept[:, None], np.vstack([table.positions for table in tables]), np.nan)
 
-    `placed` are in metres, NaN for none. `retyped` gives the same for some rows after a change to their coordinates.
+    def moved(positions: Array, owners: Array, crs: Crs) -> Array:
+        return np.vstack([projector.move(positions[owners == i], table.crs, crs) for i, table in enumerate(tables)])
+
+    # On the globe, as a stray may be off its projection; a site grid has no place there.
+    crs, positions = wgs84(), moved(typed, owner, wgs84())
+    if np.isnan(positions).all():
+        crs, positions = tables[0].crs, moved(typed, owner, tables[0].crs)
+    ground = Ground.around(Sites(positions[np.isfinite(positions[:, 0])], crs.isGeographic()))
+    return _find(ground.metres(positions), lambda rows, slip: ground.metres(moved(slip(typed[rows]), owner[rows], crs)))
+
+
+def _find(placed: Array, retyped: Callable[[Array, Callable[[Array], Array]], Array]) -> tuple[Array, Array]:
+    """`placed` are in metres, NaN for none. `retyped` gives the same for some rows after a slip in their coordinates.
+
     A few far places are strays if a lost sign, a moved decimal mark or a swap would put them among the others; and so
     is a single one at an absurd distance.
     """

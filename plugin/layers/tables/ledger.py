@@ -20,6 +20,8 @@ class Ledger:
     labels: Array
     kept: Array = field(init=False)
     merged: int = 0
+    statistic: str = ""  # over time, if that is what merged them
+    other_times: int = 0
     censored: Array = None  # −1 for a row that is below its value, and 1 for one above
     reasons: list[str] = field(default_factory=list)
 
@@ -33,13 +35,18 @@ class Ledger:
             self.reasons.append(self._listed(new, reason))
             self.kept &= ~rows
 
+    def set_aside(self, rows: Array) -> None:
+        """Rows of other times than the map's."""
+        self.other_times += int((rows & self.kept).sum())
+        self.kept &= ~rows
+
     def _listed(self, rows: Array, words: str) -> str:
         names = list(dict.fromkeys(self.labels[rows][:10_000]))
         return f"{rows.sum():,} {words} ({', '.join(names[:_NAMED])}{', …' * (len(names) > _NAMED)})"
 
     @property
     def is_clean(self) -> bool:
-        return not self.reasons and not self.merged
+        return not self.reasons and bool(self.statistic or not self.merged)
 
     def describe(self) -> str:
         kept = int(self.kept.sum())
@@ -52,10 +59,20 @@ class Ledger:
         ):
             rows = self.kept & (self.censored == side)
             parts += [self._listed(rows, words)] if rows.any() else []
-        if self.merged:
+        if self.other_times:
+            parts.append(tr("{count:,} of other times", count=self.other_times))
+        if self.statistic:
+            parts.append(
+                tr("{count:,} merged into each station's {what} over time", count=self.merged, what=self.statistic)
+            )
+        elif self.merged:
             parts.append(tr("{count:,} merged, by averaging, into others at the same position", count=self.merged))
         if self.reasons:
             parts.append(
-                tr("{count:,} left out: {reasons}", count=len(self.kept) - kept, reasons="; ".join(self.reasons))
+                tr(
+                    "{count:,} left out: {reasons}",
+                    count=len(self.kept) - kept - self.other_times,
+                    reasons="; ".join(self.reasons),
+                )
             )
         return ", ".join(parts) + "."

@@ -83,21 +83,36 @@ def read_times(
     return seconds
 
 
-def averaged_times(table: Table, ledger: Ledger) -> list[str]:
-    """A warning if rows at one position differ in what looks like their time, and are about to be averaged."""
+def _repeats(table: Table, rows: Array) -> tuple[str, int]:
+    """What looks like the time field, if rows at one position differ in it; and the number of positions."""
     name = time_field(table.fields.names())
     if name is None or not table.has(name):
-        return []
-    rows = np.flatnonzero(ledger.kept)
+        return "", 0
     groups, first = group_rows(*position_keys(table.positions[rows], table.crs.isGeographic()))
-    if not (table.columns[name][rows] != table.columns[name][rows[first]][groups]).any():
+    return name if (table.columns[name][rows] != table.columns[name][rows[first]][groups]).any() else "", len(first)
+
+
+def repeated_times(table: Table) -> tuple[str, Array] | None:
+    name = _repeats(table, np.flatnonzero(np.isfinite(table.positions).all(axis=1)))[0]
+    try:
+        seconds = table.times(name).seconds if name else np.empty(0)
+    except InputError:  # such as a column of hours
+        return None
+    return (name, np.unique(seconds[np.isfinite(seconds)])) if np.isfinite(seconds).any() else None
+
+
+def averaged_times(table: Table, ledger: Ledger) -> list[str]:
+    """A warning if rows of several times are about to be averaged."""
+    rows = np.flatnonzero(ledger.kept)
+    name, places = _repeats(table, rows)
+    if not name:
         return []
     text = tr(
         "{where} has {rows:,} rows at {places:,} positions, which differ in '{name}'. They are averaged into one map. "
-        "For a map of each time use 'Make a map for each time step' (krigeseries), or filter the layer to one time.",
+        "For a map of each time use 'Make a map for each time step', or filter the layer to one time.",
         where=table.where,
         rows=len(rows),
-        places=len(first),
+        places=places,
         name=name,
     )
     return [text]

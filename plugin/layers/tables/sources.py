@@ -112,8 +112,8 @@ class Source:
         if not crs.isValid():
             raise InputError(
                 tr(
-                    "{where} has no coordinate system. Set the layer's CRS, or give it as 'CRS of stations that "
-                    "have none' (STATION_CRS). For metres on a site's own grid, tick 'Site grid' (SITE_GRID).",
+                    "{where} has no coordinate system. Set the layer's CRS, or choose the 'CRS of stations that "
+                    "have none' under Advanced. For metres on a site's own grid, tick 'Site grid' there.",
                     where=self.where,
                 )
             )

@@ -27,7 +27,7 @@ class Krige(Algorithm):
             "have them: their bias and noise are learnt, and broken ones lose their weight. Covariates such as "
             "elevation add detail. With a background raster, the result is that raster corrected by the stations.\n"
             "The truth lies within two uncertainties of the mean about 19 times out of 20. Ask for the report to see "
-            "whether that holds for your data, and whether the cheaper stations helped."
+            "whether that holds for your data, and whether the other stations helped."
         )
 
     def declare(self) -> list:

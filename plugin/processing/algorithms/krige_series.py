@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from qgis.core import QgsProcessingOutputNumber
+from qgis.core import QgsProcessingOutputNumber, QgsProcessingOutputString
 
 from ....engine import Sites, Stations
 from ....engine.assessment.summary import describe_transform
@@ -51,7 +51,7 @@ class KrigeSeries(Algorithm):
     def about(self) -> str:
         return tr(
             "Turns long tables of readings into maps with a band for each time step.\n"
-            "The steps share one kernel, and each has its own drift and variances. Each cheaper station's own bias "
+            "The steps share one kernel, and each has its own drift and variances. Each unofficial station's own bias "
             "and noise are learnt from its record. Stations may come, go and move. Open QGIS's temporal controller to "
             "animate the result.\n"
             "A step that cannot be mapped is reported and skipped. If a run is interrupted, run it again with the same "
@@ -70,7 +70,7 @@ class KrigeSeries(Algorithm):
             p.field(
                 "STATION_FIELD",
                 tr("Station field"),
-                tr("The station's name or number. The field must have this name in every layer."),
+                tr("Its name or number, in every layer. By default a field called so, or else the position."),
                 "FIRST_PARTY",
             ),
             p.field(
@@ -124,6 +124,7 @@ class KrigeSeries(Algorithm):
                 tr("Each station's own bias, noise and weight, averaged over its steps."),
             ),
             fit_parameters.report(),
+            QgsProcessingOutputString("SUMMARY", tr("The verdict and the warnings, as JSON")),
             *fit_parameters.errors(),
             QgsProcessingOutputNumber("MAPPED_STEPS", tr("Number of steps mapped")),
             QgsProcessingOutputNumber("SKIPPED_STEPS", tr("Number of steps skipped")),
@@ -140,10 +141,8 @@ class KrigeSeries(Algorithm):
         self._periods = given.choice("PERIOD"), given.choice("STATISTIC"), given.number("COMPLETENESS")
         self._start, self._end = given.period("START", "END")
         columns = self._fit.columns
-        if not (columns.by_time or (columns.time and columns.station)):
-            raise InputError(
-                tr("A series needs a time field and a station field, or a column for each time. Choose them.")
-            )
+        if not (columns.by_time or columns.time):
+            raise InputError(tr("A series needs a time field, or a column for each time. Choose one of the two."))
 
     def work(self, run: Run) -> None:
         job = self._fit
@@ -185,9 +184,8 @@ class KrigeSeries(Algorithm):
         errors = self._write(run, mapped, steps, store, grid, cells, run.phase(tr("Writing"), 0.9, 0.99))
         if run.wants("STATIONS"):
             self._write_stations(run, readings, reader, errors)
-        write_verdict(
-            run, {index: steps[index] for index in mapped}, store, described, provenance(run, job, reader, surroundings)
-        )
+        origin = provenance(run, job, reader, surroundings)
+        write_verdict(run, {index: steps[index] for index in mapped}, store, described, origin, reader.crs)
         run.on_success(store.remove)
 
     def _map_steps(
@@ -276,7 +274,7 @@ class KrigeSeries(Algorithm):
             run.present(
                 name,
                 looks[name][0].format(quantity=quantity),
-                styles.raster_style(looks[name][1], *file.span(), periods),
+                styles.raster_style(looks[name][1], *file.span(), periods, file.sample()),
             )
         return np.vstack(errors)
 

@@ -142,7 +142,9 @@ class QualityControl(Algorithm):
                 tr("Every row, with qc_level, qc_reason and qc_buddy."),
                 optional=False,
             ),
-            p.vector_output("PASSED", tr("Readings that passed"), tr("Ready to be the third party of a map.")),
+            p.vector_output(
+                "PASSED", tr("Readings that passed"), tr("Ready to be the crowdsourced stations of a map.")
+            ),
             p.vector_output(
                 "SUMMARY", tr("Summary per level"), tr("The rows and stations that reach each level."), p.TABLES
             ),

@@ -70,5 +70,7 @@ class Simulate(Algorithm):
         if not file.statistics[0].count:
             raise maps.no_cells()
         run.present(
-            "OUTPUT", tr("{quantity} simulated", quantity=quantity), styles.raster_style(styles.MEAN, *file.span())
+            "OUTPUT",
+            tr("{quantity} simulated", quantity=quantity),
+            styles.raster_style(styles.MEAN, *file.span(), sample=file.sample()),
         )

@@ -1,41 +1,15 @@
 import json
 
 import pytest
-from qgis.core import QgsApplication, QgsProject, QgsRasterLayer, QgsSettings, QgsVectorLayer
+from qgis.core import QgsProject, QgsRasterLayer, QgsSettings, QgsVectorLayer
 from qgis.PyQt.QtCore import Qt, QTimer
 from qgis.PyQt.QtTest import QTest
 
 from kriging_le.plugin.gui import saved_settings
-from kriging_le.plugin.gui.dialog import KrigingDialog
 from kriging_le.plugin.layers.outputs import styles
-from qgis_helpers import POSITIONS, ROWS, VALUES, box, layer, read_raster, wait_for
+from qgis_helpers import POSITIONS, ROWS, VALUES, box, click, layer, read_raster, says, wait_for
 
 pytestmark = pytest.mark.usefixtures("small_stacks", "windows_rule")
-
-
-@pytest.fixture
-def open_dialog(provider, qgis_iface):
-    QgsSettings().remove(saved_settings.KEY)
-    opened = []
-
-    def make():
-        opened.append(KrigingDialog(qgis_iface))
-        opened[-1].show()
-        return opened[-1]
-
-    yield make
-    for dialog in opened:
-        dialog.shut_down()
-    wait_for(lambda: not QgsApplication.taskManager().countActiveTasks())
-
-
-def says(dialog, words):
-    wait_for(lambda: words in dialog.status.text(), 20)
-
-
-def click(button):
-    assert button.isEnabled()
-    QTest.mouseClick(button, Qt.MouseButton.LeftButton)
 
 
 def with_stations(dialog):
@@ -57,7 +31,7 @@ def start_long_run(dialog, tmp_path):
 
 
 def names():
-    return [node.name() for node in QgsProject.instance().layerTreeRoot().children()]
+    return [node.name() for node in QgsProject.instance().layerTreeRoot().findLayers()]
 
 
 def test_from_picking_layers_to_styled_maps(open_dialog, run):
@@ -86,9 +60,9 @@ def test_from_picking_layers_to_styled_maps(open_dialog, run):
     assert colours == [styles.MEAN[0], styles.UNCERTAINTY[0]] and names().index("temp mean") < names().index(
         "temp uncertainty"
     )
-    shown = dialog.outcome.toPlainText().split("\n")
+    shown = dialog.outcome.text.toPlainText().split("\n")
     assert shown[0].startswith("Expect an error of about 0.") and dialog.report_button.isEnabled()
-    count, bias = shown[shown.index("Third party") + 1 :][:2]
+    count, bias = shown[shown.index("Crowdsourced") + 1 :][:2]
     assert (count, float(bias)) == ("20", pytest.approx(2, abs=0.05))
 
 
@@ -100,7 +74,7 @@ def test_the_sample_loads_and_runs(open_dialog):
     dialog.form.set_value("REPORT", None)
     click(dialog.run_button)
     says(dialog, "Done")
-    assert names()[3:5] == ["temperature mean", "temperature uncertainty"]
+    assert names()[:3] == ["temperature stations", "temperature mean", "temperature uncertainty"]
 
 
 @pytest.mark.parametrize(
@@ -110,10 +84,10 @@ def test_an_awkward_table_shows_its_real_fields(open_dialog, run, options):
     dialog = open_dialog()
     dialog.form.rows[0].open(run.table(ROWS + ROWS, **options))
     dialog.form.rows[0].field.setField("temp")
-    says(dialog, "Ready: 60 readings")
+    says(dialog, "Ready: 30 readings")
     click(dialog.run_button)
     says(dialog, "Done")
-    assert "30 merged" in dialog.outcome.toPlainText()
+    assert "30 merged" in dialog.outcome.text.toPlainText()
     assert (read_raster(dialog.task.results["MEAN"]) == run.krige(run.table())[0]).all()
 
 
@@ -163,7 +137,7 @@ def test_a_failure_is_explained_as_text(open_dialog):
     dialog.form.set_value("MEAN", "/no/<b>such</b>/mean.tif")
     click(dialog.run_button)
     says(dialog, "failed")
-    assert "'/no/<b>such</b>/mean.tif' cannot be written" in dialog.outcome.toPlainText()
+    assert "'/no/<b>such</b>/mean.tif' cannot be written" in dialog.outcome.text.toPlainText()
 
 
 def test_settings_are_remembered(open_dialog):
@@ -195,7 +169,10 @@ def test_format_1_settings_open_whole_and_damaged_ones_give_defaults(open_dialog
     QgsSettings().setValue(saved_settings.KEY, json.dumps({"version": 1, "values": values}))
     expected = {"FIRST_PARTY": stations.id(), "FIRST_PARTY_FIELD": "temp", "KERNEL": "matern32", "LOWER_BOUND": 0}
     assert open_dialog().form.values().items() >= expected.items()
+    QgsProject.instance().clear()
+    assert "LOWER_BOUND" not in open_dialog().form.values()
     for damaged in ("{", '{"version": 1, "values": {"FIRST_PARTY": 3}}'):
+        QgsProject.instance().clear()
         QgsSettings().setValue(saved_settings.KEY, damaged)
         assert open_dialog().form.values()["KERNEL"] == "auto"
 

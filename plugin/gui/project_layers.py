@@ -1,0 +1,97 @@
+"""Our layers in the project: a group for each run, and their way out of the temporary folder."""
+
+from __future__ import annotations
+
+import shutil
+from pathlib import Path
+from typing import Any
+
+from qgis.core import (
+    QgsDataProvider,
+    QgsLayerTreeGroup,
+    QgsMapLayer,
+    QgsProcessingUtils,
+    QgsProject,
+    QgsVectorFileWriter,
+)
+from qgis.PyQt.QtXml import QDomDocument
+
+from ..layers.outputs.presenter import MADE_BY
+from ..layers.tables.sources import file_of
+
+_RUN = "kriging_le/run"
+
+
+def _groups() -> list[QgsLayerTreeGroup]:
+    pending, found = QgsProject.instance().layerTreeRoot().findGroups(), []
+    for group in pending:
+        pending += group.findGroups()
+        found += [group] if group.customProperty(_RUN) is not None else []
+    return found
+
+
+def new_group(number: int, title: str) -> QgsLayerTreeGroup:
+    group = QgsProject.instance().layerTreeRoot().insertGroup(0, title)
+    group.setCustomProperty(_RUN, number)
+    return group
+
+
+def show_only(number: int) -> None:
+    for group in _groups():
+        is_chosen = int(group.customProperty(_RUN)) == number
+        group.setItemVisibilityChecked(is_chosen)
+        group.setExpanded(not is_chosen)  # the panel follows only a change
+        group.setExpanded(is_chosen)
+
+
+def _is_temporary(path: Path | None) -> bool:
+    return path is not None and path.is_file() and Path(QgsProcessingUtils.tempFolder()) in path.parents
+
+
+def temporary_layers() -> list[QgsMapLayer]:
+    ours = [layer for layer in QgsProject.instance().mapLayers().values() if layer.customProperty(MADE_BY)]
+    return [layer for layer in ours if layer.providerType() == "memory" or _is_temporary(file_of(layer))]
+
+
+def _free_name(folder: Path, name: str, suffix: str) -> Path:
+    """No file there is ever replaced."""
+    stem = "".join(letter if letter.isalnum() else " " for letter in name)[:80].split()
+    taken = {path.name.split(".")[0].casefold() for path in folder.iterdir()}
+    options = ("-".join([*stem, str(number)] if number > 1 else stem) for number in range(1, len(taken) + 2))
+    return folder / (next(option for option in options if option.casefold() not in taken) + suffix)
+
+
+def _copy(path: Path, folder: Path, name: str) -> Path:
+    """With its style and other files of the same name."""
+    target = _free_name(folder, name, path.suffix)
+    for own in path.parent.iterdir():
+        if own.name.startswith(f"{path.stem}.") and own.is_file():
+            shutil.copyfile(own, folder / (target.stem + own.name[len(path.stem) :]))
+    return target
+
+
+def keep(folder: Path, runs: list[dict[str, Any]]) -> int:
+    """Move the temporary layers, and the runs' temporary reports and models, and count them. Raises OSError."""
+    project, layers = QgsProject.instance(), temporary_layers()
+    for layer in layers:
+        node, style = project.layerTreeRoot().findLayer(layer.id()), QDomDocument()
+        number = node.parent().customProperty(_RUN) if node else None
+        name, provider = layer.name() if number is None else f"run {number} {layer.name()}", layer.providerType()
+        if provider == "memory":
+            source, provider = str(_free_name(folder, name, ".gpkg")), "ogr"
+            options = QgsVectorFileWriter.SaveVectorOptions()
+            problem, cause, *_ = QgsVectorFileWriter.writeAsVectorFormatV3(
+                layer, source, project.transformContext(), options
+            )
+            if problem != QgsVectorFileWriter.WriterError.NoError:
+                raise OSError(cause)
+        else:
+            path = file_of(layer) or Path()
+            source = str(_copy(path, folder, name)) + "".join(layer.source().partition("|")[1:])
+        layer.exportNamedStyle(style)
+        layer.setDataSource(source, layer.name(), provider, QgsDataProvider.ProviderOptions())
+        layer.importNamedStyle(style)
+    files = [(run, name) for run in runs for name, path in run["files"].items() if _is_temporary(Path(path))]
+    for run, name in files:
+        run["files"][name] = str(_copy(Path(run["files"][name]), folder, f"run {run['number']} {name.lower()}"))
+    return len(layers) + len(files)

@@ -1,0 +1,77 @@
+"""The table of this project's runs."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qgis.core import QgsProcessingAlgorithm
+from qgis.PyQt.QtCore import pyqtSignal
+from qgis.PyQt.QtWidgets import QHBoxLayout, QLabel, QPushButton, QVBoxLayout, QWidget
+
+from ..report.html import figure
+from ..text import tr
+from . import saved_settings
+from .listing import Listing
+from .wording import in_words
+
+_MOST_RUNS = 50  # each adds up to 100 kB to the project
+
+
+class Runs(QWidget):
+    chosen = pyqtSignal(object)
+
+    def __init__(self, algorithm: QgsProcessingAlgorithm) -> None:
+        super().__init__()
+        self._algorithm = algorithm
+        self.runs: list[dict[str, Any]] = []
+        self.table = Listing(
+            [tr("Run"), tr("What differed from the one before"), tr("Error over the map"), tr("Coverage")], 1
+        )
+        self.table.horizontalHeaderItem(3).setToolTip(tr("The share of held-out readings within their 95% interval"))
+        self.restore_button = QPushButton(tr("Restore its settings"))
+        self.table.itemSelectionChanged.connect(self._choose)
+        layout, below = QVBoxLayout(self), QHBoxLayout()
+        layout.addWidget(self.table)
+        layout.addLayout(below)
+        below.addWidget(QLabel(tr("Choose a run to see its layers, its result and its suspect stations.")), 1)
+        below.addWidget(self.restore_button)
+
+    @property
+    def current(self) -> dict[str, Any] | None:
+        rows = self.table.selectionModel().selectedRows()
+        return self.runs[rows[0].row()] if rows else None
+
+    def _choose(self) -> None:
+        self.restore_button.setEnabled(self.current is not None)
+        if self.current is not None:
+            self.chosen.emit(self.current)
+
+    def load(self) -> None:
+        """The last one is chosen, without a signal: the project's layers stay as they were saved."""
+        self.runs, rows = saved_settings.load_runs(), []
+        for run in self.runs:
+            coverage = run["summary"].get("held_out_coverage")
+            scores = figure(run["summary"].get("map_rmse")), "–" if coverage is None else f"{coverage:.0%}"
+            rows.append([run["title"], "; ".join(run["differed"]), *scores])
+        self.blockSignals(True)
+        self.table.fill(rows)
+        self.table.selectRow(len(rows) - 1)
+        self._choose()
+        self.blockSignals(False)
+
+    def add(self, state: dict[str, Any], summary: dict[str, Any], files: dict[str, str]) -> dict[str, Any]:
+        last = self.runs[-1] if self.runs else None
+        changed = [name for name, value in state.items() if last and last["state"].get(name, value) != value]
+        differed = [in_words(self._algorithm, name, state[name]) for name in changed]
+        number = last["number"] + 1 if last else 1
+        run = {
+            "number": number,
+            "title": tr("Run {number}: {quantity}", number=number, quantity=summary["quantity"]),
+            "differed": differed or [tr("No setting") if last else tr("The first run")],
+            "state": state,
+            "summary": summary,
+            "files": files,
+        }
+        saved_settings.save_runs([*self.runs, run][-_MOST_RUNS:])
+        self.load()
+        return run

@@ -1,0 +1,40 @@
+"""A setting of the form, in the words that the form has for it."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+from qgis.core import QgsProcessing, QgsProcessingAlgorithm, QgsProject
+
+from ..text import tr
+from .editors import plain_label
+
+_LONGEST = 60
+
+
+def _value(value: Any) -> str:
+    if isinstance(value, list):
+        return ", ".join(map(_value, value)) or tr("none")
+    if isinstance(value, bool):
+        return tr("on") if value else tr("off")
+    if isinstance(value, (int, float)):
+        return f"{value:g}"
+    layer = QgsProject.instance().mapLayer(str(value))
+    text = (
+        layer.name() if layer else tr("temporary") if value == QgsProcessing.TEMPORARY_OUTPUT else value or tr("none")
+    )
+    return text if len(text) <= _LONGEST else text[: _LONGEST - 1] + "…"
+
+
+def in_words(algorithm: QgsProcessingAlgorithm, name: str, value: Any) -> str:
+    """`name` and `value` are an entry of `Form.state`."""
+    if name == "TIMES":
+        words = {"one": value.get("step"), "all": tr("all"), "summary": value.get("statistic")}
+        return tr("Time: {which}", which=words[value["mode"]] if value.get("field") else tr("none"))
+    definition = algorithm.parameterDefinition(name)
+    if isinstance(value, dict):
+        layer = QgsProject.instance().mapLayer(value["layer"])
+        title = layer.name() if layer else Path(value["layer"]).name
+        value = " ".join(filter(None, [title, value["field"], tr("(selected)") * value["selected"]]))
+    return f"{definition.description()}: {plain_label(value) if definition.type() == 'enum' else _value(value)}"

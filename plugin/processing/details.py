@@ -1,0 +1,43 @@
+"""What `SUMMARY` holds beyond the model's figures, so that the dialog can show a run without its model."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ...engine import Model, Stations, station_table
+from ...engine.assessment.map_error import MapError
+from ...engine.assessment.validation import FittedVariogram
+
+MOST_SUSPECTS = 200
+
+
+def described(stations: Stations, row: int) -> dict[str, Any]:
+    network = stations.networks[stations.network[row]].name
+    return {"station": stations.label(row), "network": network, "position": stations.sites.positions[row].tolist()}
+
+
+def _rounded(values: Any) -> list[float]:
+    return [float(f"{value:.6g}") for value in values]
+
+
+def details(model: Model, check: MapError | None, variogram: FittedVariogram | None) -> dict[str, Any]:
+    table, stations = station_table(model), model.stations
+    rows = np.flatnonzero(table.flag != "")
+    rows = rows[np.lexsort((-np.abs(table.z[rows]), ~model.spec.reference[rows]))][:MOST_SUSPECTS]
+    found: dict[str, Any] = {
+        "quantity": model.notes["quantity"],
+        "crs": model.notes["crs"],
+        "suspects": [{**described(stations, row), "reason": table.reason[row]} for row in rows],
+    }
+    if check:
+        columns = check.folds.judges, _rounded(check.measured), _rounded(check.held_out.judges.mean), check.hits
+        found["held_out_coverage"] = float(check.hits.mean())
+        found["held_out"] = [
+            {**described(stations, row), "measured": measured, "predicted": predicted, "within": bool(hit)}
+            for row, measured, predicted, hit in zip(*columns)
+        ]
+    if variogram:
+        found["variogram"] = {name: _rounded(values) for name, values in vars(variogram).items()}
+    return found
