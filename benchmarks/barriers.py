@@ -25,7 +25,7 @@ def _shape(kind: str, coordinates: Any) -> str:
 def barriers(run: Any) -> None:
     random, turns = np.random.default_rng(0), np.linspace(0, 2 * np.pi, 10_001)
     radii = 22e3 + sum(9e3 / k**0.8 * np.sin(k * turns + 7 * random.random()) for k in (2, 3, 5, 9, 17, 33, 70, 400))
-    ring = (CENTRE + radii[:, None] * np.column_stack([np.cos(turns), np.sin(turns)])).round(2)
+    ring = (CENTRE + np.c_[radii] * np.column_stack([np.cos(turns), np.sin(turns)])).round(2)
     coast = _shape("Polygon", [ring.tolist()])
     wall = _shape("LineString", (CENTRE + np.array([[0, -1e5], [0, 2e4]])).tolist())
     rows = []

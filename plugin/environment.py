@@ -7,11 +7,14 @@ import importlib
 import sys
 from pathlib import Path
 
+from qgis.core import Qgis
+
 from .text import tr
 
 ROOT = Path(__file__).parents[1]
 RESOURCES = ROOT / "resources"
 ICON = str(RESOURCES / "icon.svg")
+QGIS_TURNS_BANDS = Qgis.QGIS_VERSION_INT >= 33800  # with the temporal controller
 
 
 def version() -> str:

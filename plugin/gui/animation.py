@@ -10,7 +10,7 @@ from qgis.core import QgsMapLayer, QgsProject, QgsRasterLayer, QgsSingleBandPseu
 from qgis.gui import QgsMapCanvas
 from qgis.PyQt.QtCore import QDateTime, Qt
 
-from ..layers.outputs.styles import QGIS_TURNS_BANDS
+from ..environment import QGIS_TURNS_BANDS
 
 _SEEN = "kriging_le/series"
 

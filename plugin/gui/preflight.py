@@ -92,7 +92,7 @@ class Preflight(QObject):
             ready, text = self._current.outcome
             self._current = None
             self.checked.emit(ready, spoken(text) + self._note * ready)
-            if reading.has_read:
+            if isinstance(reading, _Reading) and reading.has_read:
                 self.times_found.emit(reading.repeats)
         if reading is not None:
             reading.deleteLater()

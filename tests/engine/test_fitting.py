@@ -4,7 +4,18 @@ import numpy as np
 import pytest
 
 from helpers import NETWORKS, points, rmse, rough_field, smooth, two_networks
-from kriging_le.engine import Cancelled, InputError, Network, Settings, Sites, Stations, fit, station_table, summarise
+from kriging_le.engine import (
+    Cancelled,
+    InputError,
+    Model,
+    Network,
+    Settings,
+    Sites,
+    Stations,
+    fit,
+    station_table,
+    summarise,
+)
 from kriging_le.engine.base.settings import CHOICES
 from kriging_le.engine.synthetic import BIAS, NOISE, Region, lattice, scattered
 
@@ -175,7 +186,8 @@ def test_cross_validated_objectives(objective):
     likeliest = summarise(fit(stations, Settings("matern32", "isotropic"))).rmse
     front = model.fitted.front
     if objective == "error":
-        assert summarise(model).rmse < likeliest and not front
+        # As it was tuned. The summary judges each station by parameters that were tuned without it.
+        assert summarise(Model(model.spec, replace(model.fitted, apart=()))).rmse < likeliest and not front
     else:
         assert front[0].rmse < likeliest and sum(point.chosen for point in front) == 1
         assert all(a.rmse <= b.rmse and a.miscalibration > b.miscalibration for a, b in zip(front, front[1:]))

@@ -70,7 +70,8 @@ def test_the_maps_intervals(worlds):
         assert np.mean([truth <= p.quantile(level) for p, truth in found]) == pytest.approx(level, abs=0.04)
     chance, happened = np.concatenate([[p.exceedance(11), truth > 11] for p, truth in found], axis=1)
     for rows in (chance < 0.2, chance > 0.8):
-        assert happened[rows].mean() == pytest.approx(chance[rows].mean(), abs=0.03)
+        by_chance = np.sqrt(np.sum(chance[rows] * (1 - chance[rows]))) / rows.sum()
+        assert happened[rows].mean() == pytest.approx(chance[rows].mean(), abs=3 * by_chance)
 
 
 def test_the_left_out_intervals(worlds):

@@ -37,6 +37,7 @@ def test_moving_or_rescaling_the_map_does_not_matter(seed, shift, scale):
 def test_units_do_not_matter(seed, zero, unit, skewed):
     stations = two_networks(25, 15, seed)
     stations = replace(stations, values=np.exp(stations.values / 2)) if skewed else stations
+    zero = 0 if skewed else zero  # the map of an amount stops at zero, so that has a meaning
     expected = fit(stations).predict(TARGETS)
     converted = fit(replace(stations, values=stations.values * unit + zero))
     assert_same(converted.predict(TARGETS), expected.mean * unit + zero, expected.sd * unit)

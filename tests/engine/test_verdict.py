@@ -94,7 +94,7 @@ def test_parameters_tuned_to_the_error_are_judged_apart_from_it(tmp_path):
     [(50, Settings(upper=1.0), "above the upper bound of 1"), (-1, Settings(lower=0.0), "below the lower bound of 0")],
 )
 def test_a_bound_that_many_readings_pass_is_refused(shift, settings, message):
-    with pytest.raises(InputError, match=f"of the 40 reference readings lie {message}"):
+    with pytest.raises(InputError, match=f"of the 40 official readings lie {message}"):
         fit(Stations(Sites(points(40)), shift + np.sin(points(40)[:, 0] / 1e4) * 3), settings)
 
 

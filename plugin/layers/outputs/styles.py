@@ -7,7 +7,6 @@ from collections.abc import Sequence
 
 import numpy as np
 from qgis.core import (
-    Qgis,
     QgsCategorizedSymbolRenderer,
     QgsColorRampLegendNodeSettings,
     QgsColorRampShader,
@@ -34,6 +33,7 @@ from qgis.PyQt.QtGui import QColor
 from qgis.PyQt.QtXml import QDomDocument, QDomElement
 
 from ....engine.base.data import Array
+from ...environment import QGIS_TURNS_BANDS
 from ...text import spoken
 
 # Viridis (van der Walt and Smith), and ColorBrewer's RdPu, Blues and RdBu (Brewer and Harrower).
@@ -47,7 +47,6 @@ CLASSES = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#f0e442", "#9
 ALERT = "#d50000"
 _LEGEND_STOPS = 6
 _SKEWED = 0.22  # how far the median may lie from the middle of the span, as a share of it
-QGIS_TURNS_BANDS = Qgis.QGIS_VERSION_INT >= 33800  # with the temporal controller
 
 
 def _ramp(colours: Sequence[str]) -> QgsGradientColorRamp:

@@ -151,4 +151,14 @@ def read_delimited(
     if best is None:
         return None
     rows = _rows(text, best[1], where)
-    return split_header(enumerate(cells for _, cells in rows if cells) if count_records else rows, where)
+    if not count_records:
+        return split_header(rows, where)
+    records: dict[int, int] = {}  # by line, as errors in the layout still name that
+
+    def counted() -> Iterator[Row]:
+        for record, row in enumerate(row for row in rows if row[1]):
+            records[row[0]] = record
+            yield row
+
+    found = split_header(counted(), where)
+    return (found[0], ((records.pop(line), cells) for line, cells in found[1])) if found else None

@@ -17,7 +17,7 @@ from ....engine.uses.series import workers
 from ....engine.uses.series.checkpoints import Checkpoints
 from ....engine.uses.series.learning import Series, average_errors, learn_series
 from ....engine.uses.series.steps import PERIODS, STATISTICS, Step, identities, split_steps
-from ...environment import version
+from ...environment import QGIS_TURNS_BANDS, version
 from ...layers.outputs import styles
 from ...layers.outputs.netcdf import NetCdf
 from ...layers.outputs.vectors import new_points
@@ -246,7 +246,7 @@ class KrigeSeries(Algorithm):
         )
         if netcdf and not self._units:
             run.warn(tr("The NetCDF file calls the values dimensionless. Give their unit under Advanced."))
-        if files and not styles.QGIS_TURNS_BANDS:
+        if files and not QGIS_TURNS_BANDS:
             run.say(
                 tr(
                     "This QGIS animates the bands on the canvas only. An exported animation needs QGIS 3.38: "

@@ -72,6 +72,7 @@ def test_the_sample_loads_and_runs(open_dialog):
     says(dialog, "763 readings")
     assert len(names()) == 5 and all(name.startswith("synthetic") for name in names())
     dialog.form.set_value("REPORT", None)
+    dialog.form.set_value("CELL_SIZE", 2000)
     click(dialog.run_button)
     says(dialog, "Done")
     assert names()[:3] == ["temperature stations", "temperature mean", "temperature uncertainty"]

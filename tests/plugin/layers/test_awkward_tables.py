@@ -18,7 +18,7 @@ SAME = {
         "1 without a position (nowhere); 1 at (0, 0)",
     ),
     "rows twice": ({"rows": ROWS + ROWS}, "60 rows, 30 used, 30 merged"),
-    "stray text": ({"rows": [["", "°E", "°N", "°C"], *ROWS, ["x", 5, 52, "<0.5"]]}, "1 with text such as"),
+    "stray text": ({"rows": [["", "°E", "°N", "°C"], *ROWS, ["x", 5, 52, "broken"]]}, "1 with text such as"),
     "semicolons": (
         {
             "rows": COMMAS,
@@ -136,7 +136,9 @@ def test_across_180(run):
 def test_metres_need_a_crs(run):
     rows = [[name, *xy, value] for (name, *_, value), xy in zip(ROWS, move(POSITIONS, "EPSG:4326", "EPSG:28992"))]
     table = run.table(rows, ["station", "x", "y", "temp"], "metres.csv")
-    with pytest.raises(QgsProcessingException, match=r"'metres' has no coordinate system.*STATION_CRS"):
+    with pytest.raises(
+        QgsProcessingException, match=r"'metres' has no coordinate system.*CRS of stations that have none"
+    ):
         run.krige(table)
     with pytest.raises(QgsProcessingException, match="not a longitude and latitude"):
         run.krige(table, STATION_CRS="EPSG:4326")

@@ -27,7 +27,7 @@ def test_the_report_opens_with_a_verdict_and_stands_alone(run, sample):
         "inverse",
     ):
         assert words in verdict
-    for words in ("Second party", "not refitted per fold", "Mahalanobis", "flatness", "409 rows, 409 used", "(nugget)"):
+    for words in ("Trusted", "not refitted per fold", "Mahalanobis", "flatness", "409 rows, 409 used", "(nugget)"):
         assert words in page
     assert page.count('src="data:image/png') == page.count("src=") == 4 and "href" not in page
     assert re.search('alt="(.*?)"', page)[1] == "Measured against predicted"
