@@ -1,17 +1,17 @@
-"""What backgrounds, terrain, further axes, series and designs gain."""
+"""What backgrounds, terrain, further axes and designs gain."""
 
 from __future__ import annotations
 
 import csv
+import shutil
 from itertools import product
 from typing import Any
 
 import numpy as np
-from osgeo import gdal
 
 import headless
 import scenes
-from common import DATA, SCRATCH, leave, scores, seconds, table
+from common import DATA, SCRATCH, leave, scores, table
 from kriging_le.engine import Network, Settings, Sites, Stations, fit, load_model
 from kriging_le.engine.assessment.variogram import analyse_variogram
 from kriging_le.engine.covariance.axes import metres
@@ -66,14 +66,6 @@ def read_rows(path: Any) -> list[dict[str, str]]:
         return list(csv.DictReader(file))
 
 
-def write_rows(name: str, rows: list[dict[str, str]]) -> str:
-    with (SCRATCH / name).open("w", newline="") as file:
-        writer = csv.DictWriter(file, rows[0])
-        writer.writeheader()
-        writer.writerows(rows)
-    return str(SCRATCH / name)
-
-
 def fit_case(run: Any, case: Any, **more: Any) -> dict[str, Any]:
     given = {
         "COVARIATES": [str(case / "covariate.tif")],
@@ -85,7 +77,19 @@ def fit_case(run: Any, case: Any, **more: Any) -> dict[str, Any]:
     return given
 
 
-def colorado_terrain(run: Any) -> None:
+def with_elevations(case: Any) -> Any:
+    """A copy of a Colorado case, with each station's own elevation."""
+    stations = [row for name in COLORADO for row in read_rows(DATA / name)]
+    heights = {(float(row["lon"]), float(row["lat"])): row["elevation"] for row in stations}
+    copy = shutil.copytree(case, SCRATCH / case.name)
+    for name in ("first.csv", "second.csv", "test.csv"):
+        rows = read_rows(case / name)
+        lines = [f"{r['x']},{r['y']},{r['value']},{heights.get((float(r['x']), float(r['y'])), '')}" for r in rows]
+        (copy / name).write_text("\n".join(["x,y,value,elevation", *lines]))
+    return copy
+
+
+def colorado_options(run: Any) -> None:
     def error(case: Any, **more: Any) -> float:
         run(
             "krigingle:predictpoints",
@@ -95,12 +99,13 @@ def colorado_terrain(run: Any) -> None:
             *np.array([[row["mean"], row["sd"], row["value"]] for row in read_rows(SCRATCH / "p.csv")], dtype=float).T
         )[0]
 
-    cases = sorted((DATA / "cases").glob("colorado*"))
-    rows = (
-        [c.name, error(c), *(error(c, DEM=str(c / "covariate.tif"), TERRAIN=kind) for kind in ("climb", "height"))]
-        for c in cases
-    )
-    table("Terrain distance in Colorado: RMSE", ["Case", "Plain", "`climb`", "`height`"], rows)
+    cases = map(with_elevations, sorted((DATA / "cases").glob("colorado*")))
+
+    def row(case: Any) -> list[Any]:
+        terrain = (error(case, DEM=str(case / "covariate.tif"), TERRAIN=kind) for kind in ("climb", "height"))
+        return [case.name, error(case), *terrain, error(case, COVARIATE_FIELDS="elevation"), error(case, EXACT=True)]
+
+    table("Colorado: RMSE", ["Case", "Plain", "`climb`", "`height`", "Own elevation", "Exact"], map(row, cases))
 
 
 def further_splits() -> None:
@@ -140,58 +145,6 @@ def further_splits() -> None:
         row("Amsterdam, 5 official points", AMSTERDAM, 3, ("rain_mm",), 5, None),
     ]
     table("Further random splits", ["Data", "Splits", "RMSE over the official stations' alone", "Coverage"], rows)
-
-
-def _sample(path: str, band: int, rows: list[dict[str, str]]) -> list[float]:
-    dataset = gdal.Open(path)
-    west, width, _, north, _, height = dataset.GetGeoTransform()
-    cells = [(int((float(row["lon"]) - west) / width), int((float(row["lat"]) - north) / height)) for row in rows]
-    return [np.frombuffer(dataset.GetRasterBand(band).ReadRaster(*cell, 1, 1), np.float32)[0] for cell in cells]
-
-
-def one_series(run: Any, files: tuple[str, str], party: str, field: str, kept: int, more: Any, *, seed: int) -> Any:
-    """The ratios of RMSE and of time, series to single maps, with all but `kept` reference stations held out."""
-    official, others = ([row for row in read_rows(DATA / name) if row[field] not in ("", "NA")] for name in files)
-    chosen = set(np.random.default_rng(seed).permutation(sorted({row["station"] for row in official}))[:kept])
-    layers = {"FIRST_PARTY": [row for row in official if row["station"] in chosen], party: others}
-    outputs = {"MEAN": str(SCRATCH / "series.tif"), "UNCERTAINTY": str(SCRATCH / "sd.tif")}
-
-    def given(date: str | None) -> dict[str, Any]:
-        tables = {
-            key: write_rows(f"{key}.csv", [row for row in rows if date in (None, row["date"])])
-            for key, rows in layers.items()
-        }
-        return {**tables, **{f"{key}_FIELD": field for key in tables}, **outputs, **more}
-
-    parameters = {**given(None), "TIME_FIELD": "date", "STATION_FIELD": "station"}
-    times, errors = [seconds(lambda: run("krigingle:krigeseries", parameters)), 0.0], []
-    dataset = gdal.Open(outputs["MEAN"])
-    for band in range(1, dataset.RasterCount + 1):
-        date = dataset.GetRasterBand(band).GetDescription()[:10]
-        held_out = [row for row in official if row["date"] == date and row["station"] not in chosen]
-        if held_out and any(row["date"] == date for row in others):
-            parameters = {**given(date), "MEAN": str(SCRATCH / "single.tif")}
-            times[1] += seconds(lambda single=parameters: run("krigingle:krige", single))  # type: ignore[misc]
-            found = [_sample(outputs["MEAN"], band, held_out), _sample(parameters["MEAN"], 1, held_out)]
-            errors.append(np.array(found) - [float(row[field]) for row in held_out])
-    series, single = np.sqrt(np.mean(np.hstack(errors) ** 2, axis=1))
-    return series / single, times[0] / times[1]
-
-
-def series(run: Any) -> None:
-    elevation = {"COVARIATES": [str(DATA / "colorado" / "elevation.tif")]}
-    city = {"EXTENT": "4.6,5.1,52.2,52.52 [EPSG:4326]", "CELL_SIZE": 0.0025}
-    cases: dict[str, Any] = {
-        f"Colorado `{field}`, 60 kept": (COLORADO, "SECOND_PARTY", field, 60, elevation)
-        for field in ("tmin", "tmax", "precipitation")
-    }
-    cases["Amsterdam, 5 kept"] = (AMSTERDAM, "THIRD_PARTY", "rain_mm", 5, city)
-    found = {name: np.array([one_series(run, *case, seed=seed) for seed in range(3)]) for name, case in cases.items()}
-    rows = [
-        [name, float(own[:, 0].mean()), f"{own[:, 0].min():.2f} to {own[:, 0].max():.2f}", float(own[:, 1].mean())]
-        for name, own in found.items()
-    ]
-    table("Series over single maps, three splits each", ["Data", "RMSE ratio", "Its range", "Time ratio"], rows)
 
 
 def designs(run: Any) -> None:
@@ -244,6 +197,6 @@ if __name__ == "__main__":
     valleys_and_updrafts()
     if DATA.is_dir():
         further_splits()
-        for benchmark in (colorado_terrain, series, designs):
+        for benchmark in (colorado_options, designs):
             benchmark(run_algorithm)
     leave()
