@@ -7,7 +7,7 @@ export QT_QPA_PLATFORM ?= offscreen
 
 # A process a core is faster than BLAS threads on matrices this small.
 test: lint
-	OPENBLAS_NUM_THREADS=1 $(VENV)/bin/pytest -q --numprocesses auto --maxprocesses 4 --dist worksteal
+	OPENBLAS_NUM_THREADS=1 $(VENV)/bin/pytest -q --numprocesses auto --maxprocesses 4 --dist loadfile
 
 # Of flake8-qgis, the advice against passing iface and the experimental rules are left out.
 lint: tools

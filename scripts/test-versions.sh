@@ -44,4 +44,4 @@ unshare --mount bash -euc '
     cd /src/kriging_le
     scripts/setup.sh /opt/venv
     /opt/venv/bin/python -c \"import numpy, qgis.core; print(qgis.core.Qgis.version(), numpy.__version__)\"
-    OPENBLAS_NUM_THREADS=1 /opt/venv/bin/pytest -q --numprocesses auto --maxprocesses 4 --dist worksteal \"\$@\"" pytest "$@"' unshare "$root" "$@"
+    OPENBLAS_NUM_THREADS=1 /opt/venv/bin/pytest -q --numprocesses auto --maxprocesses 4 --dist loadfile \"\$@\"" pytest "$@"' unshare "$root" "$@"

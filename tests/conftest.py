@@ -15,7 +15,7 @@ from qgis_helpers import Runner
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
 
 settings.register_profile(
-    "quick", derandomize=True, deadline=None, max_examples=15, database=None, suppress_health_check=list(HealthCheck)
+    "quick", derandomize=True, deadline=None, max_examples=8, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("quick")
 

@@ -98,7 +98,7 @@ def test_the_zip_meets_the_repositorys_rules(tmp_path):
         "kriging_le/__init__.py",
         "kriging_le/resources/icon.svg",
     } <= set(names)
-    assert {Path(name).suffix for name in names} == {"", ".py", ".txt", ".md", ".svg", ".css", ".model3"}
+    assert {Path(name).suffix for name in names} == {"", ".py", ".txt", ".md", ".svg", ".css", ".model3", ".png"}
     assert not any("test" in name for name in names)
 
 
@@ -170,7 +170,7 @@ import kriging_le, processing
 kriging_le.register_provider()
 sample = processing.run("krigingle:sampledata", {"OUTPUT": "sample"})
 parameters = {"FIRST_PARTY": sample["FIRST_PARTY"], "FIRST_PARTY_FIELD": "temperature"}
-parameters.update(MEAN="mean.tif", REPORT="report.html")
+parameters.update(MEAN="mean.tif", REPORT="report.html", CELL_SIZE=5000)
 print(processing.run("krigingle:krige", parameters)["RMSE"], flush=True)
 os._exit(0)
 """

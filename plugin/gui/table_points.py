@@ -61,7 +61,7 @@ def as_points(path: Path, origin: QgsVectorLayer | Path) -> QgsVectorLayer | Non
             return layer
     except InputError:
         return None
-    features = extended(table, source.wkb_type, {})
+    features = extended(table, source.wkb_type, {"source_row": table.row_numbers})
     layer = QgsMemoryProviderUtils.createMemoryLayer(
         tr("{name} (copy)", name=path.stem), features.fields, features.wkb_type, wgs84()
     )

@@ -220,7 +220,7 @@ def test_progress_rises_and_cancels():
         (lambda: fit(replace(two_networks(5, 0), values=[1, 2, np.nan, 4, 5])), "official, station 3: the value"),
         (lambda: fit(two_networks(bias=-50), Settings(transform="log")), "above zero"),
         (lambda: fit(two_networks(), Settings(fixed={"silll": 1})), "no parameter 'silll'"),
-        (lambda: fit(two_networks(5, 20), Settings(objective="error")), "at least 8 first-party"),
+        (lambda: fit(two_networks(5, 20), Settings(objective="error")), "at least 8 official"),
         (lambda: fit(Stations(Sites(points(5), geographic=True), np.arange(5))), "beyond 90"),
         (lambda: fit(two_networks()).predict(Sites([[5, 52]], geographic=True)), "fitted in projected metres"),
         (lambda: Settings(kernel="cubic"), "not a choice"),

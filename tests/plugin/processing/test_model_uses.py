@@ -78,7 +78,7 @@ def test_drones_in_a_cloud_at_a_chosen_height_and_time(run):
         "CELL_SIZE": 10,
     }
     drones = as_layer(scene.stations.sites, scene.stations.values)
-    with pytest.raises(QgsProcessingException, match="Give the height to predict at"):
+    with pytest.raises(QgsProcessingException, match="Give the 'Height to predict at'"):
         run.krige(drones, "w", **options)
     mean, _ = run.krige(drones, "w", **options, HEIGHT=1000, TIME="150", MODEL="m.json", REPORT="r.html")
     centres = cell_centres(run.results["MEAN"]) - ORIGIN

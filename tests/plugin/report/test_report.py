@@ -47,7 +47,7 @@ def test_knmis_hours_get_the_error_of_one_hours_map_or_a_warning(run, data):
     table = str(data / "knmi" / "official_hourly.csv")
     given = {"field": "avg_temp", "KERNEL": "exponential", "ANISOTROPY": "isotropic", "CELL_SIZE": 0.2}
     run.krige(table, **given)
-    assert "2,338 rows at 48 positions" in run.log and "krigeseries" in run.log
+    assert "2,338 rows at 48 positions" in run.log and "Make a map for each time step" in run.log
     run.krige(table, **given, TIME_FIELD="one_hour_interval", TIME="2019-01-26 00:00")
     assert "48 (2,338 readings) stations" in run.log and "krigeseries" not in run.log
     # One hour's stations miss each other by 0.58, and the grid reaches far out to sea.
@@ -115,7 +115,7 @@ def test_a_series_gets_a_verdict_and_names_its_suspect_readings(run):
     true = np.sqrt(np.mean((maps - np.outer([1, 1.1, 1.3], field(cell_centres(results["MEAN"])))) ** 2))
     assert 0.6 < results["MAP_RMSE"] / true < 1.7 and results["RMSE"] > 0
     assert f"about {figure(results['MAP_RMSE'])} over the map" in page and page.count("<tr><td>2024-01-15T") == 4
-    assert "<td>s4</td><td>First party</td><td>2024-01-15T02:00:00Z</td><td>reads" in page
+    assert "<td>s4</td><td>Official</td><td>2024-01-15T02:00:00Z</td><td>reads" in page
 
 
 def test_the_reports_settings_reproduce_the_map(run):
