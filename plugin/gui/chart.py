@@ -55,7 +55,9 @@ class Chart(QWidget):
             return
         painter, frame, line = QPainter(self), self._frame(), self.fontMetrics().height()
         painter.setRenderHint(QPainter.RenderHint.Antialiasing)
-        ink, centred = self.palette().color(self.foregroundRole()), Qt.AlignmentFlag.AlignCenter
+        # By the background, as the dark themes' palettes give plain widgets a text colour that can hardly be read.
+        is_dark = self.window().palette().window().color().lightness() < 128
+        ink, centred = QColor("#dddddd" if is_dark else "#222222"), Qt.AlignmentFlag.AlignCenter
         faint = QColor(ink.red(), ink.green(), ink.blue(), 45)
         for axis in (0, 1):
             step = round_size(self._span[axis] / 5)

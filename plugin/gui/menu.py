@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from qgis import processing
 from qgis.core import QgsProcessingModelAlgorithm
 from qgis.PyQt.QtCore import QUrl
 from qgis.PyQt.QtGui import QDesktopServices
@@ -17,8 +18,6 @@ from ..text import tr
 
 
 def _open(algorithm: Any, *_: Any) -> None:
-    import processing
-
     processing.execAlgorithmDialog(algorithm)
 
 
