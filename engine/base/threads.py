@@ -49,10 +49,10 @@ def start(job: Callable[[], Any]) -> Future:
     return future
 
 
-def _relayed(callback: Callable[..., Any], requests: queue.SimpleQueue) -> Callable[..., Any]:
+def _relayed(callback: Callable[..., Any], errands: queue.SimpleQueue) -> Callable[..., Any]:
     def call(*arguments: Any) -> Any:
         answer: Future = Future()
-        requests.put((answer, lambda: callback(*arguments)))
+        errands.put((answer, lambda: callback(*arguments)))
         return answer.result()
 
     return call
@@ -77,14 +77,14 @@ def on_large_stack(function: Function) -> Function:
     def moved(*arguments: Any, **keywords: Any) -> Any:
         if getattr(_this, "has_large_stack", False) or threading.current_thread() is threading.main_thread():
             return function(*arguments, **keywords)
-        call, requests = signature.bind(*arguments, **keywords), queue.SimpleQueue()  # type: ignore[var-annotated]
+        call, errands = signature.bind(*arguments, **keywords), queue.SimpleQueue()  # type: ignore[var-annotated]
         if call.arguments.get("progress", silent) is not silent:
-            call.arguments["progress"] = _thinned(_relayed(call.arguments["progress"], requests))
+            call.arguments["progress"] = _thinned(_relayed(call.arguments["progress"], errands))
         if "survey" in call.arguments:
-            call.arguments["survey"] = _relayed(call.arguments["survey"], requests)
+            call.arguments["survey"] = _relayed(call.arguments["survey"], errands)
         result = start(lambda: function(*call.args, **call.kwargs))
-        result.add_done_callback(lambda _: requests.put(None))
-        while request := requests.get():
+        result.add_done_callback(lambda _: errands.put(None))
+        while request := errands.get():
             fulfil(*request)
         return result.result()
 

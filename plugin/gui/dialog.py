@@ -49,6 +49,7 @@ class KrigingDialog(QDialog):
         self.setWindowIcon(QIcon(ICON))
         self._canvas, self._algorithm = iface.mapCanvas(), provider.register().algorithm("krige").create()
         self.task: Task | None = None
+        self._just_run: dict[str, Any] | None = None
         self._shown: dict[str, Any] = {}  # the run in the Result tab
         charts.prepare()  # now, so that pressing Run does not have to wait for it
         self.form, self.tabs = Form(self._algorithm, self._canvas, self), QTabWidget()
@@ -74,6 +75,7 @@ class KrigingDialog(QDialog):
         self._open_project()
 
     def _open_project(self) -> None:
+        self._just_run = None
         self.form.restore(saved_settings.load())
         self._stored = self.form.state()
         self.runs.load()
@@ -170,6 +172,11 @@ class KrigingDialog(QDialog):
             self._check()
 
     def _show_status(self, ready: bool, text: str) -> None:
+        # New layers set off a check, which must not wipe out the news of the run that made them.
+        if ready and self._just_run == self.form.state():
+            self.run_button.setEnabled(True)
+            return
+        self._just_run = None
         self.status.setText(
             text + (" " + tr("That is one time; each gets a map.")) * (self.form.time.is_series and ready)
         )
@@ -223,7 +230,7 @@ class KrigingDialog(QDialog):
         )
         task.load(project_layers.new_group(run["number"], run["title"]))
         self._choose_run(run)
-        self._timer.stop()
+        self._just_run = state
         self.tabs.setCurrentWidget(self.outcome)
         text = tr("Done. The maps are in the group '{title}'.", title=run["title"])
         if "MAPPED_STEPS" in task.results:

@@ -24,6 +24,7 @@ def _open(algorithm: Any, *_: Any) -> None:
 def _open_model(path: Path, *_: Any) -> None:
     model = QgsProcessingModelAlgorithm()
     model.fromFile(str(path))
+    model.setProvider(provider.register())  # without one, QGIS 3.22 crashes on opening the dialog
     _open(model)
 
 
