@@ -190,6 +190,7 @@ class KrigingDialog(QDialog):
         task.feedback.progressChanged.connect(self._show_progress)
         task.feedback.phase_started.connect(self.status.setText)
         task.ended.connect(lambda: self._end(task, on_success))
+        self.status.setText(tr("Starting…"))
         self.bar.setValue(0)
         self._set_busy(True)
         self.cancel_button.setFocus()
