@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import time
 from collections import deque
 from collections.abc import Iterator, Sequence
 from concurrent import futures
@@ -20,7 +21,7 @@ from .learning import Series, fit_step, station_errors
 from .steps import Step
 from .verdict import judge_step
 
-_CONNECT_SECONDS = 10
+_CONNECT_SECONDS, _POLL_SECONDS = 10, 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,8 +53,8 @@ def map_step(
 class Workers:
     """Maps steps in order, a few ahead of the one that is being waited for."""
 
-    def __init__(self, submit: Callable[[Step, Array], Any], ahead: int, wait: Callable[[Any], object]) -> None:
-        self._submit, self._ahead, self._wait = submit, ahead, wait
+    def __init__(self, submit: Callable[[Step, Array], Any], ahead: int) -> None:
+        self._submit, self._ahead = submit, ahead
 
     def run(self, jobs: Iterator[tuple[Step, Array]], progress: Progress) -> Iterator[StepMap]:
         pending: deque = deque()
@@ -64,7 +65,7 @@ class Workers:
                 return
             while not pending[0].done():
                 progress(0.0)
-                self._wait(pending[0])
+                time.sleep(_POLL_SECONDS)  # Dask's own timed wait can fail when the result comes just as it runs out
             yield pending.popleft().result()
 
 
@@ -76,7 +77,6 @@ def threads(series: Series, sites: Sites, progress: Progress) -> Iterator[Worker
         yield Workers(
             lambda step, background: pool.submit(map_step, step, series, sites, background, progress),
             count + 1,
-            lambda future: futures.wait([future], 0.1),
         )
 
 
@@ -94,12 +94,6 @@ def cluster(address: str, series: Series, sites: Sites) -> Iterator[Workers]:
     except (OSError, ValueError) as error:
         raise InputError(f"No Dask scheduler answers at '{address}'. Check the address, or clear it.") from error
 
-    def wait(future: Any) -> None:
-        try:
-            future.result(timeout=0.1)
-        except (TimeoutError, futures.TimeoutError, distributed.TimeoutError):
-            return
-
     with client:
         try:
             _check_versions(client)
@@ -108,7 +102,6 @@ def cluster(address: str, series: Series, sites: Sites) -> Iterator[Workers]:
             yield Workers(
                 lambda step, background: client.submit(_remote, _Opaque((step, background)), *shared, pure=False),
                 2 * max(sum(client.nthreads().values()), 2),
-                wait,
             )
         except (ImportError, RuntimeError, futures.CancelledError, distributed.KilledWorker) as error:
             _check_versions(client)  # a worker may have joined since
