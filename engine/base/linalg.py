@@ -8,8 +8,11 @@ from __future__ import annotations
 import numpy as np
 from scipy.linalg import blas, lapack
 
+from . import openblas
 from .data import Array
 from .errors import InputError
+
+_SMALLEST_SPLIT = 128  # rows
 
 
 def _fortran(matrix: Array) -> tuple[Array, int]:
@@ -19,6 +22,8 @@ def _fortran(matrix: Array) -> tuple[Array, int]:
 
 def product(left: Array, right: Array) -> Array:
     """`left @ right`, in row order."""
+    if openblas.IN_NUMPY:  # which, unlike scipy, lets other threads run meanwhile
+        return np.dot(left, right)
     if right.ndim == 1:
         return product(left, right[:, None])[:, 0]
     if left.size == 0 or right.size == 0:
@@ -62,18 +67,28 @@ def multiply_lower(factor: Array, right: Array, transposed: bool = False) -> Arr
 
 
 def invert_lower(factor: Array) -> Array:
-    """L⁻¹."""
-    return lapack.dtrtri(factor, lower=1)[0] if factor.size else factor
+    """L⁻¹. By halves, as products run at several times the rate of LAPACK's own inversion."""
+    if len(factor) < _SMALLEST_SPLIT:
+        return lapack.dtrtri(factor, lower=1)[0] if factor.size else factor
+    half, inverse = len(factor) // 2, np.zeros(factor.shape, order="F")
+    first = inverse[:half, :half] = invert_lower(factor[:half, :half])
+    second = inverse[half:, half:] = invert_lower(factor[half:, half:])
+    corner = blas.dtrmm(-1.0, first, factor[half:, :half], side=1, lower=1)
+    inverse[half:, :half] = blas.dtrmm(1.0, second, corner, lower=1, overwrite_b=1)
+    return inverse
 
 
-def precision_triangle(factor: Array, given: int) -> Array:
-    """One triangle of UᵀU, where U is L⁻¹ without its first `given` rows. The other triangle is zero."""
-    inverse = invert_lower(factor)
-    if given:
-        return blas.dsyrk(1.0, inverse[given:], trans=1, lower=1).T
-    return lapack.dlauum(inverse, lower=1, overwrite_c=1)[0].T
+def inverse_rows(factor: Array, given: int) -> Array:
+    """L⁻¹ without its first `given` rows."""
+    if not given:
+        return invert_lower(factor)
+    rows = np.eye(len(factor) - given, len(factor), given, order="F")
+    return blas.dtrsm(1.0, factor, rows, side=1, lower=1, overwrite_b=1)
 
 
-def less_products(triangle: Array, vectors: Array, sign: float) -> Array:
-    """Take sign · V Vᵀ off a triangle from `precision_triangle`, in place."""
-    return blas.dsyrk(-sign, vectors, 1.0, triangle.T, lower=1, overwrite_c=1).T
+def half_precision(factor: Array, vectors: Array) -> Array:
+    """A triangle that adds up with its transpose to K⁻¹ − V Vᵀ."""
+    triangle = lapack.dlauum(invert_lower(factor), lower=1, overwrite_c=1)[0]
+    triangle = blas.dsyrk(-1.0, vectors, 1.0, triangle, lower=1, overwrite_c=1).T
+    triangle.flat[:: len(triangle) + 1] /= 2
+    return triangle

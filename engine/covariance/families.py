@@ -40,7 +40,7 @@ def exponential(square: Array, smoothness: float, with_slope: bool) -> Result:
     if not with_slope:
         return _decay(np.negative(lag, out=lag)), None
     value = _decay(-lag)
-    np.maximum(lag, _SMALLEST_LAG, out=lag)
+    lag += _SMALLEST_LAG
     lag *= -2.0
     return value, np.divide(value, lag, out=lag)
 

@@ -6,19 +6,23 @@ Derivatives are against a parameter's search coordinate (see `parameters`): its 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Callable, Union
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
 from ..base.data import Array
-from ..base.linalg import product
+from ..base.linalg import inner, product
 from .families import FAMILIES
 
 Values = Mapping[str, float]
-Derivatives = Callable[[Callable[[str], bool]], Iterator[tuple[str, Array]]]  # of the parameters that are wanted
+# The likelihood needs two things of each derivative dK, and neither needs dK itself: Σ weight ∘ dK, and dK · probe.
+Contraction = tuple[str, float, Array]  # the parameter's name, and those two
+# From the names that are wanted, the matrices of the term's other factors, the weight and the probe.
+Derivatives = Callable[[Container[str], list[Array], Array, Array], Iterator[Contraction]]
 
 
 def _squared_lags(first: Array, second: Array) -> Array:
@@ -29,6 +33,34 @@ def _squared_lags(first: Array, second: Array) -> Array:
     square += (first**2).sum(axis=1)[:, None]
     square += (second**2).sum(axis=1)
     return np.maximum(square, 0.0, out=square)
+
+
+def _times(matrix: Array, others: list[Array]) -> Array:
+    for other in others:
+        matrix = matrix * other
+    return matrix
+
+
+def _contracted(name: str, change: Array, weight: Array, probe: Array) -> Contraction:
+    return name, inner(weight, change), product(change, probe)
+
+
+def _lag_contractions(
+    slope: Array, scaled: Array, moves: dict[str, Array], weight: Array, probe: Array
+) -> Iterator[Contraction]:
+    """For dK = slope ∘ d(r²), and d(r²) = 2 (uᵢ − uⱼ)·(wᵢ − wⱼ), with scaled coordinates u and their moves w.
+
+    That has a low rank, so a few thin products serve all the parameters.
+    """
+    np.fill_diagonal(slope, 0.0)
+    weighted, thin = weight * slope, np.column_stack([np.ones(len(scaled)), scaled])
+    sums = product(weighted, thin) + product(weighted.T, thin)
+    pulls = sums[:, :1] * scaled - sums[:, 1:]
+    columns = [thin, *(np.column_stack([(scaled * move).sum(axis=1), move]) for move in moves.values())]
+    plain, *moved = product(slope, np.hstack(columns) * probe[:, None]).T.reshape(len(columns), -1, len(scaled))
+    drawn = plain[0] * scaled.T - plain[1:]
+    for (name, move), own in zip(moves.items(), moved):
+        yield name, 2 * inner(move, pulls), 2 * (own[0] + (move.T * drawn - scaled.T * own[1:]).sum(axis=0))
 
 
 @dataclass(frozen=True)
@@ -73,6 +105,9 @@ class Factor:
 
     def scaling(self, values: Values, width: int) -> tuple[Array, dict[str, Array]]:
         """The matrix that turns a difference of coordinates into a lag, and its derivatives."""
+        return _kept_scaling(self, tuple(values.items()), width)
+
+    def _scaling(self, values: Values, width: int) -> tuple[Array, dict[str, Array]]:
         parts = [self._horizontal(values, width)] if self.range else []
         parts += [] if self.region is None else [(np.eye(width)[[self.region]], {})]
         for name, columns in self.axes:
@@ -102,24 +137,22 @@ class Factor:
         family, smoothness = FAMILIES[self.family], values.get(self.smoothness, 0.0)
         value, slope = family(_squared_lags(scaled, scaled), smoothness, True)
 
-        def derivatives(wanted: Callable[[str], bool]) -> Iterator[tuple[str, Array]]:
-            ones = np.ones(len(scaled))
-            for name in filter(wanted, changes):
-                # d(r²) = 2 (uᵢ − uⱼ)·(wᵢ − wⱼ) for scaled coordinates u and their change w: a product of low rank.
-                moved = 2 * product(centred, changes[name].T)
-                own = (scaled * moved).sum(axis=1)
-                left, right = np.column_stack([own, ones, scaled, moved]), np.column_stack([ones, own, -moved, -scaled])
-                change = product(left, right.T)
-                change *= slope
-                np.fill_diagonal(change, 0.0)
-                yield name, change
-            if self.family == "matern" and wanted(self.smoothness):
+        def derivatives(wanted: Container[str], others: list[Array], weight: Array, probe: Array) -> Iterator:
+            if moves := {name: product(centred, change.T) for name, change in changes.items() if name in wanted}:
+                yield from _lag_contractions(_times(slope, others), scaled, moves, weight, probe)
+            if self.family == "matern" and self.smoothness in wanted:
                 # The Bessel function has no closed derivative in its order.
                 step, square = 1e-4, _squared_lags(scaled, scaled)
                 above, below = (family(square, smoothness * math.exp(sign * step), False)[0] for sign in (1, -1))
-                yield self.smoothness, (above - below) / (2 * step)
+                yield _contracted(self.smoothness, _times((above - below) / (2 * step), others), weight, probe)
 
         return value, derivatives
+
+
+@lru_cache(maxsize=64)
+def _kept_scaling(factor: Factor, values: tuple[tuple[str, float], ...], width: int) -> tuple[Array, dict[str, Array]]:
+    """Every block and tile asks for the same one."""
+    return factor._scaling(dict(values), width)
 
 
 @dataclass(frozen=True)
@@ -132,10 +165,11 @@ class Coregion:
         return np.where(first[:, self.column, None] == second[:, self.column], 1.0, values["correlation"])
 
     def linearise(self, values: Values, coordinates: Array) -> tuple[Array, Derivatives]:
-        def derivatives(wanted: Callable[[str], bool]) -> Iterator[tuple[str, Array]]:
-            if wanted("correlation"):
+        def derivatives(wanted: Container[str], others: list[Array], weight: Array, probe: Array) -> Iterator:
+            if "correlation" in wanted:
                 variable = coordinates[:, self.column]
-                yield "correlation", (variable[:, None] != variable) * (1 - values["correlation"] ** 2)
+                change = (variable[:, None] != variable) * (1 - values["correlation"] ** 2)
+                yield _contracted("correlation", _times(change, others), weight, probe)
 
         return self.correlation(values, coordinates, coordinates), derivatives
 
@@ -150,26 +184,30 @@ class LocalBias:
 
     column: int
 
-    def _shared(self, first: Array, second: Array) -> Array:
-        theirs = second[:, self.column]
-        return first[:, self.column, None] == np.where(theirs > 0, theirs, np.nan)
+    def _members(self, coordinates: Array, highest: float) -> Array:
+        """A column of ones for the truth, then one that marks each network."""
+        members = (coordinates[:, self.column, None] == np.arange(highest + 1)).astype(float)
+        members[:, 0] = 1.0
+        return members
 
     def variance(self, values: Values, coordinates: Array) -> Array:
         return 1.0 + values["wander"] ** 2 * (coordinates[:, self.column] > 0)
 
     def correlation(self, values: Values, first: Array, second: Array) -> Array:
-        if not second[:, self.column].any():
+        if not (highest := second[:, self.column].max(initial=0.0)):
             return 1.0
-        return 1.0 + values["wander"] ** 2 * self._shared(first, second)
+        shares = np.where(np.arange(highest + 1) > 0, values["wander"] ** 2, 1.0)
+        return product(self._members(first, highest) * shares, self._members(second, highest).T)
 
     def linearise(self, values: Values, coordinates: Array) -> tuple[Array, Derivatives]:
-        own = values["wander"] ** 2 * self._shared(coordinates, coordinates)
+        correlation = self.correlation(values, coordinates, coordinates)
 
-        def derivatives(wanted: Callable[[str], bool]) -> Iterator[tuple[str, Array]]:
-            if wanted("wander"):
-                yield "wander", 2 * own
+        def derivatives(wanted: Container[str], others: list[Array], weight: Array, probe: Array) -> Iterator:
+            if "wander" in wanted:
+                name, trace, change = _contracted("wander", _times(correlation - 1.0, others), weight, probe)
+                yield name, 2 * trace, 2 * change
 
-        return 1.0 + own, derivatives
+        return correlation, derivatives
 
 
 Term = tuple[str, tuple[Union[Factor, Coregion, LocalBias], ...]]  # the sill's name, and the factors
@@ -199,29 +237,25 @@ class Kernel:
         return np.zeros((len(first), len(second))) if total is None else total
 
     def linearise(self, values: Values, coordinates: Array) -> tuple[Array, Callable]:
-        """The covariance among `coordinates`, and a function that yields (name, multiplier, matrix) derivatives.
+        """The covariance among `coordinates`, and a function from the wanted names, weight and probe to contractions.
 
         A parameter that several factors share is yielded once for each, and the parts add up.
         """
         total, terms = None, []
         for sill, factors in self.terms:
-            parts = [factor.linearise(values, coordinates) for factor in factors]
-            correlation = parts[0][0]
-            for matrix, _ in parts[1:]:
-                correlation = correlation * matrix
+            matrices, of_factors = map(list, zip(*(factor.linearise(values, coordinates) for factor in factors)))
+            correlation = _times(matrices[0], matrices[1:])
             term = values[sill] * correlation
             total = term if total is None else np.add(total, term, out=total)
-            terms.append((sill, correlation, parts))
+            terms.append((sill, correlation, matrices, of_factors))
 
-        def derivatives(wanted: Callable[[str], bool]) -> Iterator[tuple[str, float, Array]]:
-            for sill, correlation, parts in terms:
-                if wanted(sill):
-                    yield sill, values[sill], correlation
-                for index, (_, of_factor) in enumerate(parts):
-                    for name, change in of_factor(wanted):
-                        for matrix, _ in parts[:index] + parts[index + 1 :]:
-                            change *= matrix
-                        yield name, values[sill], change
+        def derivatives(wanted: Container[str], weight: Array, probe: Array) -> Iterator[Contraction]:
+            for sill, correlation, matrices, of_factors in terms:
+                found = [_contracted(sill, correlation, weight, probe)] if sill in wanted else []
+                for index, of_factor in enumerate(of_factors):
+                    found += of_factor(wanted, matrices[:index] + matrices[index + 1 :], weight, probe)
+                for name, trace, change in found:
+                    yield name, values[sill] * trace, values[sill] * change
 
         return np.zeros((len(coordinates),) * 2) if total is None else total, derivatives
 

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from contextlib import nullcontext
 from dataclasses import replace
 
 import numpy as np
 
+from ..base import openblas
 from ..base.data import Stations
 from ..base.progress import Progress, part, silent
 from ..base.settings import Settings
@@ -14,7 +16,7 @@ from ..equations.checks import bound_warnings, network_warnings, refuse_beyond_b
 from ..equations.specification import Specification
 from ..model.model import Fitted, Member, Model
 from ..solving.leave_one_out import LeftOut, leave_one_out
-from ..solving.solver_choice import solving_blocks
+from ..solving.solver_choice import EXACT_FIT_LIMIT, solving_blocks
 from .estimator import FINE, SETTLED, Candidate, Estimator
 from .first_fit import check_names, first_fit, new_estimator, pooled_fit
 from .hyperparameter_uncertainty import variance_factor
@@ -56,6 +58,11 @@ def prepare(
 @on_large_stack
 def fit_knowing(stations: Stations, settings: Settings, knowledge: Knowledge | None, progress: Progress) -> Model:
     """The one fit. What is known already is not searched for again."""
+    with nullcontext() if settings.solver == "exact" and len(stations) > EXACT_FIT_LIMIT else openblas.one_thread():
+        return _fit(stations, settings, knowledge, progress)
+
+
+def _fit(stations: Stations, settings: Settings, knowledge: Knowledge | None, progress: Progress) -> Model:
     # With many stations the passes over all of them outweigh the search, which uses a sample.
     searching = 0.9 / (1 + len(stations) / 50_000)
     estimator, warnings = prepare(stations, settings, knowledge, part(progress, 0, searching))

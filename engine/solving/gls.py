@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..base.data import Array
-from ..base.linalg import cholesky, invert_lower, product
+from ..base.linalg import cholesky, inverse_rows, invert_lower, product
 from ..covariance.kernels import Kernel, Values
 from ..equations.system import System
 
@@ -31,9 +31,9 @@ def factorise(covariance: Array, independent: Array) -> Array:
     return cholesky(covariance)
 
 
-def whitener(kernel: Kernel, values: Values, coordinates: Array, independent: Array) -> Array:
-    """L⁻¹, for the stations' covariance K = L Lᵀ."""
-    return invert_lower(factorise(kernel.covariance(values, coordinates, coordinates), independent))
+def whitener(kernel: Kernel, values: Values, coordinates: Array, independent: Array, given: int = 0) -> Array:
+    """L⁻¹ without its first `given` rows, for the stations' covariance K = L Lᵀ."""
+    return inverse_rows(factorise(kernel.covariance(values, coordinates, coordinates), independent), given)
 
 
 def estimate(system: System, values: Values, whitened: Array, own: Array) -> tuple[Coefficients, float]:

@@ -37,7 +37,7 @@ def leave_one_out(
     whitened, half_log_determinant = [], 0.0
     for index, block in enumerate(blocks):
         progress(index / len(blocks))
-        rows = whitener(kernel, values, system.coordinates[block.rows], independent[block.rows])[block.given :]
+        rows = whitener(kernel, values, system.coordinates[block.rows], independent[block.rows], block.given)
         half_log_determinant -= np.log(rows.diagonal(block.given)).sum()
         whitened.append(product(rows, columns[block.rows]))
         q_columns[block.rows] += product(rows.T, whitened[-1])

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..base.data import Array
-from ..base.linalg import inner, less_products, multiply_lower, precision_triangle, product, solve_lower
+from ..base.linalg import half_precision, inner, inverse_rows, multiply_lower, product, solve_lower
 from ..base.progress import Progress, silent
 from ..covariance.kernels import Kernel, Values
 from ..equations.system import System
@@ -19,6 +19,23 @@ from .gls import Coefficients, estimate, factorise
 class Slope:
     gradient: Array
     information: Array  # stands in for the Hessian: never indefinite, and almost free (Gilmour et al. 1995)
+
+
+def _weight_and_probe(factor: Array, given: int, vectors: Array) -> tuple[Array, Array]:
+    """A change dK of a block's covariance changes the cost by Σ weight ∘ dK, which is ½ [tr(K⁻¹ dK) − Σ aᵀ dK a].
+
+    The vectors a are K⁻¹ times the residual and times the design's uncertainty; `vectors` are those, whitened. What the
+    given stations alone contribute is taken off. The information comes from dK · probe.
+    """
+    if not given:
+        solved = solve_lower(factor, vectors, transposed=True)
+        return half_precision(factor, solved), solved[:, 0]
+    rows, own = inverse_rows(factor, given), vectors[given:].copy()
+    # a = b + d, where b is that of the given stations alone. Then a aᵀ − b bᵀ is d (b + d/2)ᵀ plus its transpose.
+    vectors[given:] /= 2
+    midway, added = solve_lower(factor, vectors, transposed=True), product(rows.T, own[:, 0])
+    # The weight √2 on the given stations makes the information's expectation Fisher's.
+    return product(rows.T, rows / 2 - product(own, midway.T)), added + 2**0.5 * (midway[:, 0] - added / 2)
 
 
 class Likelihood:
@@ -60,38 +77,24 @@ class Likelihood:
         return Slope(gradient, information)
 
     def _add_block(self, part: tuple, place: dict[str, int], gradient: Array) -> Array:
-        """Add a block's share of the gradient, and return the vectors whose products make up the information.
-
-        With a change dK of the covariance the cost changes by ½ [tr(Q dK) − Σ aᵀ dK a]. The vectors a are K⁻¹ times
-        the residual and times the design's uncertainty. What the given stations alone contribute is taken off.
-        """
+        """Add a block's share of the gradient, and return the vectors whose products make up the information."""
         block, factor, whitened, derivatives = part
         self._progress(0.0)
         system, values, rows, given = self._system, self._values, block.rows, block.given
         vectors = self.coefficients.split(whitened)
         residual = vectors[:, 0].copy()
-        # One triangle of Q − Σ a aᵀ.
-        weight = precision_triangle(factor, given)
-        solved = solve_lower(factor, vectors, transposed=True)
-        probe, weight = solved[:, 0], less_products(weight, solved, 1.0)
-        if given:
-            vectors[given:] = 0.0
-            alone = solve_lower(factor, vectors, transposed=True)
-            # The weight √2 on the given stations makes the information's expectation Fisher's.
-            probe, weight = probe + (2**0.5 - 1) * alone[:, 0], less_products(weight, alone, -1.0)
-        changes = np.zeros((len(rows), len(place)))
+        weight, probe = _weight_and_probe(factor, given, vectors)
+        changes = np.zeros((len(rows), len(place)), order="F")
+        for name, trace, change in derivatives(place, weight, probe):
+            gradient[place[name]] += trace
+            changes[:, place[name]] += change
 
-        for name, multiplier, matrix in derivatives(place.__contains__):
-            trace = 2 * inner(weight, matrix) - inner(weight.diagonal(), matrix.diagonal())
-            gradient[place[name]] += 0.5 * multiplier * trace
-            changes[:, place[name]] += multiplier * product(matrix, probe)
-
-        sensitivity = 0.5 * weight.diagonal()
+        sensitivity = weight.diagonal()
         diagonals = {name: 2 * values[name] ** 2 * p[rows] * self._inflation[rows] for name, p in system.noise.items()}
         diagonals.update({name: -2 * self._noise[rows] * gain.member[rows] for name, gain in system.gains.items()})
         for name, diagonal in {"nugget": values["nugget"] * system.has_nugget[rows], **diagonals}.items():
             if name in place:
-                gradient[place[name]] += np.sum(sensitivity * diagonal)
+                gradient[place[name]] += (sensitivity * diagonal).sum()
                 changes[:, place[name]] = diagonal * probe
 
         scores = solve_lower(factor, changes)
