@@ -91,7 +91,7 @@ def minimise(
         corrected = _with_secant(curvature, vector - previous[0], gradient - previous[1]) if previous else curvature
         step = _newton_step(search, vector, gradient, corrected)
         promise = -gradient @ step - 0.5 * step @ corrected @ step
-        if not promise > tolerance or (taken and cost - 8 * promise > give_up):
+        if not promise > tolerance or (taken and cost - 4 * promise > give_up):
             break
         for length in (1.0, 0.4, 0.1, 0.02):
             trial = np.clip(vector + length * step, search.lower, search.upper)

@@ -88,7 +88,7 @@ def _factor_priors() -> tuple[Array, Array]:
 def network_inflation(miss: Array, censored: Array, rest: Array, noise: Array, progress: Progress) -> Array:
     """From left-out misses, whose variance is the `rest` plus a sound station's `noise`.
 
-    The tails are the likeliest for the network, so that a clean one loses next to nothing.
+    The tails are those that the network shows, so that a clean one loses next to nothing.
     """
 
     def likelihoods(rows: Array) -> tuple[Array, Array]:
@@ -99,7 +99,7 @@ def network_inflation(miss: Array, censored: Array, rest: Array, noise: Array, p
 
     options, priors = _factor_priors()
     sample = np.argsort(miss)[:: -(-len(miss) // _SAMPLE)]
-    prior = options[:, np.argmax(np.log(product(likelihoods(sample)[0], options) + 1e-300).sum(axis=0) + priors)]
+    prior = product(options, special.softmax(np.log(product(likelihoods(sample)[0], options) + 1e-300).sum(axis=0) + priors))
     inflation = np.empty(len(miss))
     for start in range(0, len(miss), _CHUNK):
         progress(start / len(miss))

@@ -43,7 +43,9 @@ class _Contest:
     def extend(self, parent: Candidate, structure: Structure, start: dict[str, float], margin: float = 0.0) -> None:
         """Try a variant. With many stations, where each kernel is costly, it replaces its parent or is dropped."""
         if self.crowded or margin:
-            variant = self.estimator.fit(structure, start, give_up=parent.optimum.cost)
+            # A variant with more parameters has to pay for them too.
+            needed = parent.optimum.cost - (0.0 if margin else 2 * _WORTHWHILE)
+            variant = self.estimator.fit(structure, start, give_up=needed)
             if variant.merit > parent.merit + (margin or _WORTHWHILE):
                 self.candidates = [c for c in self.candidates if c is not parent] + [variant]
         else:

@@ -12,7 +12,7 @@ from ..equations.specification import Specification
 from .blocks import Block, neighbour_blocks, whole
 
 EXACT_LIMIT = 2000  # above this, predictions come from neighbours
-EXACT_FIT_LIMIT = 1000  # above this, so do the hyperparameters: they need many solutions, and suffer less
+EXACT_FIT_LIMIT = 500  # above this, so do the hyperparameters: they need many solutions, and suffer less
 _FIT_BLOCKS_PER_LEVEL = 12  # a few thousand stations tell all that matters about a handful of parameters
 
 
