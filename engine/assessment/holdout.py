@@ -100,7 +100,7 @@ def kernel_moments(model: Model, folds: Folds, progress: Progress) -> list[tuple
 def combined(model: Model, folds: Folds, moments: list[tuple[Moments, Moments]]) -> HeldOut:
     """The kernels' `moments` as the user would get them."""
     (mean, variance), (cell_mean, cell_variance) = (model.mix(own) for own in zip(*moments))
-    variance = variance * model.local_factor(model.system.coordinates[folds.judges], mean, variance, skip=1)
+    variance = variance * model.station_factor(mean, variance, folds.judges)
     cells = model.spec.targets(folds.cells.take(slice(len(cell_mean))))
     over_map = model.distribution(
         cell_mean, cell_variance * model.local_factor(cells.coordinates, cell_mean, cell_variance)

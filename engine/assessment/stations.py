@@ -104,16 +104,20 @@ def left_out_reading(model: Model) -> Prediction:
     """What the others expect each reference station to read."""
     miss, variance = model.mix([(s.miss, s.variance) for s in model.left_outs()])
     expected = model.system.values - miss
-    return model.distribution(
-        expected, variance * model.local_factor(model.system.coordinates, expected, variance, skip=1)
-    )
+    return model.distribution(expected, variance * model.station_factor(expected, variance))
 
 
 def left_out_prediction(model: Model) -> Prediction:
     """The field at each station, from all the others."""
     field, variance = model.mix([(s.field, s.field_variance) for s in model.left_outs()])
-    variance = variance * model.local_factor(model.system.coordinates, field, variance, skip=1)
+    variance = variance * model.station_factor(field, variance)
     return model.distribution(np.where(model.spec.other, np.nan, field), variance)
+
+
+def suspects(model: Model, table: StationTable) -> Array:
+    """The rows of the flagged stations: the reference's first, then the most surprising."""
+    rows = np.flatnonzero(table.flag != "")
+    return rows[np.lexsort((-np.abs(table.z[rows]), ~model.spec.reference[rows]))]
 
 
 @on_large_stack
@@ -126,7 +130,7 @@ def station_table(model: Model) -> StationTable:
     # Against a sound station in the same place: the factor on its noise alone overstates a precise network's loss.
     lost = model.fitted.variance_factor * (np.maximum(weights.inflation - 1, 0) * budget + weights.excess / gains**2)
     weight = np.where(muted, 0.0, np.nan_to_num(variance / (variance + lost), nan=1.0))
-    local = model.local_factor(system.coordinates, field, variance, skip=1)
+    local = model.station_factor(field, variance)
     z = truncated(miss / np.sqrt(np.maximum(variance * np.where(spec.reference, local, 1), 1e-300)), system.censored)[0]
 
     coefficients: Array = sum(weight * m.coefficients.mean for weight, m in zip(model.weights, model.fitted.members))

@@ -23,13 +23,19 @@ def _fortran(matrix: Array) -> tuple[Array, int]:
 def product(left: Array, right: Array) -> Array:
     """`left @ right`, in row order."""
     if openblas.IN_NUMPY:  # which, unlike scipy, lets other threads run meanwhile
-        return np.dot(left, right)
+        # The faster of the two falls back on plain loops if an array has gaps.
+        return left @ right if left.flags.forc and right.flags.forc else np.dot(left, right)
     if right.ndim == 1:
         return product(left, right[:, None])[:, 0]
     if left.size == 0 or right.size == 0:
         return np.zeros((left.shape[0], right.shape[1]))
     (first, flip_first), (second, flip_second) = _fortran(right.T), _fortran(left.T)
     return blas.dgemm(1.0, first, second, trans_a=flip_first, trans_b=flip_second).T
+
+
+def single_product(left: Array, right: Array) -> Array:
+    """As `product`, in single precision."""
+    return product(left, right) if openblas.IN_NUMPY else blas.sgemm(1.0, right.T, left.T).T
 
 
 def inner(first: Array, second: Array) -> float:
@@ -42,7 +48,7 @@ def column_squares(matrix: Array) -> Array:
 
 
 def cholesky(matrix: Array) -> Array:
-    """The lower factor of a symmetric matrix. A singular one gets the least jitter that lets it through."""
+    """The lower factor, from the upper triangle. A singular matrix gets the least jitter that lets it through."""
     if not matrix.size:
         return matrix
     attempt = matrix
@@ -54,9 +60,20 @@ def cholesky(matrix: Array) -> Array:
     raise InputError("The stations' covariance cannot be solved. Free any fixed parameters, or allow a nugget.")
 
 
+def triangle(matrix: Array) -> Array:
+    """R, with RᵀR = matrixᵀ matrix and no more rows than columns."""
+    if len(matrix) <= matrix.shape[1] or not matrix.size:
+        return matrix[: matrix.shape[1]]
+    return np.triu(lapack.dgeqrt(min(16, matrix.shape[1]), matrix)[0][: matrix.shape[1]])
+
+
 def solve_lower(factor: Array, right: Array, transposed: bool = False) -> Array:
     """L⁻¹ right, or L⁻ᵀ right."""
-    return blas.dtrsm(1.0, factor, right, lower=1, trans_a=int(transposed)) if right.size else right
+    if not right.size:
+        return right
+    if right.flags.f_contiguous:
+        return blas.dtrsm(1.0, factor, right, lower=1, trans_a=int(transposed))
+    return blas.dtrsm(1.0, factor, right.T, side=1, lower=1, trans_a=int(not transposed)).T
 
 
 def multiply_lower(factor: Array, right: Array, transposed: bool = False) -> Array:

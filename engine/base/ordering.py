@@ -31,3 +31,15 @@ def clusters(points: Array, rows: Array, size: int) -> Iterator[Array]:
     cut = len(rows) * (groups // 2) // groups
     yield from clusters(points, rows[order[:cut]], size)
     yield from clusters(points, rows[order[cut:]], size)
+
+
+def boxes(columns: Array, rows: Array, size: int) -> Iterator[Array]:
+    """Like `clusters` but without sorting, by halving the box around the points, so that groups differ in size."""
+    if len(rows) <= size:
+        yield from [rows] if len(rows) else []
+        return
+    longest = max((column[rows] for column in columns), key=np.ptp)
+    lower = longest <= (longest.min() + longest.max()) / 2
+    lower = np.arange(len(rows)) < len(rows) // 2 if lower.all() else lower
+    yield from boxes(columns, rows[lower], size)
+    yield from boxes(columns, rows[~lower], size)

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import functools
+import queue
 import threading
-from collections import deque
-from collections.abc import Sequence
+from collections.abc import Generator, Iterable, Sequence
 from concurrent import futures
 from typing import Any, Callable, TypeVar
 
@@ -23,41 +24,50 @@ class _Stopped(Exception):
     pass
 
 
+class _Gauge:
+    """The progress that a job on another thread is given. It only notes the fraction, and ends the job if told to."""
+
+    def __init__(self, stop: threading.Event) -> None:
+        self.done, self._stop = 0.0, stop
+
+    def __call__(self, fraction: float, /) -> None:
+        if self._stop.is_set():
+            raise _Stopped
+        self.done = max(self.done, fraction)
+
+
 def in_parallel(work: Callable[[Any, Progress], Result], items: Sequence[Any], progress: Progress) -> list[Result]:
     """`work(item, progress)` for each item. The given `progress` is called on this thread alone."""
     count = min(openblas.thread_count(), len(items), _MOST_THREADS)
     with openblas.one_thread():
         if count < 2 or getattr(_this, "is_worker", False):
-            return [work(item, part(progress, i / len(items), (i + 1) / len(items))) for i, item in enumerate(items)]
+            return [work(item, _begun(progress, index, len(items))) for index, item in enumerate(items)]
         return _on_threads(work, items, count, progress)
+
+
+def _begun(progress: Progress, index: int, count: int) -> Progress:
+    progress(index / count)
+    return part(progress, index / count, (index + 1) / count)
 
 
 def _on_threads(work: Callable[[Any, Progress], Any], items: Sequence[Any], count: int, progress: Progress) -> list:
     results: list[Any] = [None] * len(items)
-    waiting, done, stop = deque(enumerate(items)), [0.0] * len(items), threading.Event()
-
-    def reporter(index: int) -> Progress:
-        def report(fraction: float, /) -> None:
-            if stop.is_set():
-                raise _Stopped
-            done[index] = max(done[index], fraction)
-
-        return report
+    waiting, stop = queue.SimpleQueue(), threading.Event()  # type: ignore[var-annotated]
+    gauges = [_Gauge(stop) for _ in items]
+    for index in [*range(len(items)), *[None] * count]:
+        waiting.put(index)
 
     def serve() -> None:
         _this.is_worker = True
-        while not stop.is_set():
-            try:
-                index, item = waiting.popleft()
-            except IndexError:
-                return
-            results[index] = work(item, reporter(index))
-            done[index] = 1.0
+        for index in iter(waiting.get, None):
+            gauges[index](0.0)
+            results[index] = work(items[index], gauges[index])
+            gauges[index](1.0)
 
     workers = running = {start(serve) for _ in range(count)}
     try:
         while running:
-            progress(sum(done) / len(items))
+            progress(sum(gauge.done for gauge in gauges) / len(gauges))
             ended, running = futures.wait(running, _POLL_SECONDS, futures.FIRST_EXCEPTION)
             for worker in ended:
                 worker.result()
@@ -65,3 +75,25 @@ def _on_threads(work: Callable[[Any, Progress], Any], items: Sequence[Any], coun
         stop.set()
         futures.wait(workers)
     return results
+
+
+def overlapped(work: Callable[[Any, Progress], Result], jobs: Iterable[tuple[Any, Progress]]) -> Generator[Result]:
+    """`work(item, progress)` for each job in turn, on another thread, while this one makes the next job and uses the
+    last result. Each job's own progress is called on this thread. Close the iterator if it is left early.
+    """
+    stop, pending, running = threading.Event(), iter(jobs), []
+    try:
+        finished: list[Result] = []
+        job = next(pending, None)
+        while job:
+            (item, progress), gauge = job, _Gauge(stop)
+            running = [start(functools.partial(work, item, gauge))]
+            yield from finished
+            job = next(pending, None)
+            while futures.wait(running, _POLL_SECONDS).not_done:
+                progress(gauge.done)
+            finished = [running[0].result()]
+        yield from finished
+    finally:
+        stop.set()
+        futures.wait(running)

@@ -15,8 +15,10 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from ..base.data import Array
-from ..base.linalg import inner, product
+from ..base.linalg import column_squares, inner, product
 from .families import FAMILIES
+
+_STRIP = 100  # rows
 
 Values = Mapping[str, float]
 # The likelihood needs two things of each derivative dK, and neither needs dK itself: Σ weight ∘ dK, and dK · probe.
@@ -25,14 +27,13 @@ Contraction = tuple[str, float, Array]  # the parameter's name, and those two
 Derivatives = Callable[[Container[str], list[Array], Array, Array], Iterator[Contraction]]
 
 
-def _squared_lags(first: Array, second: Array) -> Array:
+def squared_lags(first: Array, second: Array) -> Array:
     if first.shape[1] <= 8:
         return cdist(first, second, "sqeuclidean")
     # Faster on the many axes of terrain and barriers, at the price of lags that are off by 1e-8 of the extent.
-    square = product(-2 * first, second.T)
-    square += (first**2).sum(axis=1)[:, None]
-    square += (second**2).sum(axis=1)
-    return np.maximum(square, 0.0, out=square)
+    left = np.column_stack([-2 * first, column_squares(first.T), np.ones(len(first))])
+    square = product(left, np.vstack([second.T, np.ones(len(second)), column_squares(second.T)]))
+    return np.abs(square, out=square)
 
 
 def _times(matrix: Array, others: list[Array]) -> Array:
@@ -127,7 +128,7 @@ class Factor:
             own, theirs = first[:, self.region], second[:, self.region]
             return 1.0 if len(np.union1d(own, theirs)) == 1 else (np.abs(own[:, None] - theirs) < 1).astype(float)
         scaling = self.scaling(values, first.shape[1])[0].T
-        square = _squared_lags(product(first, scaling), product(second, scaling))
+        square = squared_lags(product(first, scaling), product(second, scaling))
         return FAMILIES[self.family](square, values.get(self.smoothness, 0.0), False)[0]
 
     def linearise(self, values: Values, coordinates: Array) -> tuple[Array, Derivatives]:
@@ -135,14 +136,14 @@ class Factor:
         centred = coordinates - coordinates.mean(axis=0)
         scaled = product(centred, scaling.T)
         family, smoothness = FAMILIES[self.family], values.get(self.smoothness, 0.0)
-        value, slope = family(_squared_lags(scaled, scaled), smoothness, True)
+        value, slope = family(squared_lags(scaled, scaled), smoothness, True)
 
         def derivatives(wanted: Container[str], others: list[Array], weight: Array, probe: Array) -> Iterator:
             if moves := {name: product(centred, change.T) for name, change in changes.items() if name in wanted}:
                 yield from _lag_contractions(_times(slope, others), scaled, moves, weight, probe)
             if self.family == "matern" and self.smoothness in wanted:
                 # The Bessel function has no closed derivative in its order.
-                step, square = 1e-4, _squared_lags(scaled, scaled)
+                step, square = 1e-4, squared_lags(scaled, scaled)
                 above, below = (family(square, smoothness * math.exp(sign * step), False)[0] for sign in (1, -1))
                 yield _contracted(self.smoothness, _times((above - below) / (2 * step), others), weight, probe)
 
@@ -235,6 +236,16 @@ class Kernel:
             term *= math.prod((factor.correlation(values, first, second) for factor in factors[1:]), start=values[sill])
             total = term if total is None else np.add(total, term, out=total)
         return np.zeros((len(first), len(second))) if total is None else total
+
+    def upper_covariance(self, values: Values, coordinates: Array) -> Array:
+        """Among these sites, as far as a factorisation reads it. Most entries below the diagonal are left at zero."""
+        if len(coordinates) < 2 * _STRIP:
+            return self.covariance(values, coordinates, coordinates)
+        total = np.zeros((len(coordinates),) * 2)
+        for start in range(0, len(coordinates), _STRIP):
+            rows = slice(start, start + _STRIP)
+            total[rows, start:] = self.covariance(values, coordinates[rows], coordinates[start:])
+        return total
 
     def linearise(self, values: Values, coordinates: Array) -> tuple[Array, Callable]:
         """The covariance among `coordinates`, and a function from the wanted names, weight and probe to contractions.

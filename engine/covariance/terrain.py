@@ -15,6 +15,7 @@ from scipy.spatial import cKDTree
 
 from ..base.data import Array, Sites
 from ..base.linalg import product
+from ..base.parallel import in_parallel
 from ..base.progress import Progress, part, silent
 from ..base.threads import on_large_stack
 
@@ -22,7 +23,7 @@ LANDMARKS = 160
 _DIMENSIONS = 64
 _CELLS = 400  # along the longer side of the relief
 _RAYS = 360
-_CHUNK = 16_384
+_CHUNK = 8192
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +65,18 @@ class Relief:
         return (positions - self.corner) / self.step
 
 
+def _bilinear(grid: Array, rows: Array, columns: Array) -> Array:
+    """Level beyond the edges. It takes half the time of scipy's."""
+    height, width = grid.shape
+    rows, columns = np.clip(rows, 0, height - 1 - 1e-12), np.clip(columns, 0, width - 1 - 1e-12)
+    top, left = np.floor(rows), np.floor(columns)
+    first, flat = (top * width + left).astype(np.intp), grid.ravel()
+    a, b, c, d = (flat[step:].take(first).astype(float, copy=False) for step in (0, 1, width, width + 1))
+    columns -= left
+    upper = a + columns * (b - a)
+    return upper + (rows - top) * (c + columns * (d - c) - upper)
+
+
 def unwrapped(longitudes: Array, near: float) -> Array:
     return near + (longitudes - near + 180) % 360 - 180
 
@@ -85,7 +98,7 @@ class Terrain:
     projection: Array  # from the climbs to the landmarks to coordinates
     repair: float = 0.0  # the root-mean-square change of the landmarks' climbs, as a share of them
     # For each landmark, once needed: the climb so far at every cell's distance along a fan of rays.
-    _fans: dict[int, Array] = field(default_factory=dict)
+    _fans: list[Array] = field(default_factory=list)
 
     @classmethod
     @on_large_stack
@@ -97,7 +110,8 @@ class Terrain:
         lattice = (np.indices((spare, spare)).reshape(2, -1).T + 0.5) / max(spare, 1)
         landmarks = np.vstack([landmarks, cells.min(axis=0) + np.ptp(cells, axis=0) * lattice])
         draft = cls(relief, landmarks, np.zeros((len(landmarks), 2)))
-        climbs = draft._climbs(landmarks, progress)
+        draft._make_fans(progress)
+        climbs = draft._climbs(landmarks, part(progress, 1, 1))
         climbs = (climbs + climbs.T) / 2
         centring = np.eye(len(climbs)) - 1 / len(climbs)
         variances, axes = linalg.eigh(-0.5 * product(centring, product(climbs, centring)))
@@ -116,26 +130,30 @@ class Terrain:
         """For `Sites.terrain`."""
         cells = np.nan_to_num(self.relief.cells(positions))
         placed = np.empty((len(cells), self.projection.shape[1]))
-        for start in range(0, len(cells), _CHUNK):
-            here = part(progress, start / len(cells), min((start + _CHUNK) / len(cells), 1))
-            placed[start : start + _CHUNK] = product(self._climbs(cells[start : start + _CHUNK], here), self.projection)
+
+        def fill(start: int, step: Progress) -> None:
+            placed[start : start + _CHUNK] = product(self._climbs(cells[start : start + _CHUNK], step), self.projection)
+
+        self._make_fans(part(progress, 0, 0))
+        in_parallel(fill, range(0, len(cells), _CHUNK), progress)
         return placed
 
-    def _fan(self, index: int) -> Array:
-        if index not in self._fans:
-            heights, landmark = self.relief.heights, self.landmarks[index]
-            reach = np.hypot(*np.maximum(landmark, np.array(heights.shape) - landmark))
-            turns, radii = np.linspace(-np.pi, np.pi, _RAYS + 1)[:, None], np.arange(int(reach) + 2)
-            rays = [landmark[0] + np.cos(turns) * radii, landmark[1] + np.sin(turns) * radii]
-            profile = ndimage.map_coordinates(heights, rays, order=1, mode="nearest")
-            self._fans[index] = np.abs(np.diff(profile, prepend=profile[:, :1])).cumsum(axis=1, dtype=np.float32)
-        return self._fans[index]
+    def _make_fans(self, progress: Progress) -> None:
+        if not self._fans:
+            self._fans[:] = in_parallel(lambda landmark, _: self._fan(landmark), self.landmarks, progress)
+
+    def _fan(self, landmark: Array) -> Array:
+        heights = self.relief.heights
+        reach = np.hypot(*np.maximum(landmark, np.array(heights.shape) - landmark))
+        turns, radii = np.linspace(-np.pi, np.pi, _RAYS + 1)[:, None], np.arange(int(reach) + 2)
+        profile = _bilinear(heights, landmark[0] + np.cos(turns) * radii, landmark[1] + np.sin(turns) * radii)
+        return np.abs(np.diff(profile, prepend=profile[:, :1])).cumsum(axis=1, dtype=np.float32)
 
     def _climbs(self, cells: Array, progress: Progress) -> Array:
         climbs = np.empty((len(self.landmarks), len(cells)))
-        for index, landmark in enumerate(self.landmarks):
+        east, north = np.ascontiguousarray(cells.T)
+        for index, (landmark, fan) in enumerate(zip(self.landmarks, self._fans)):
             progress(index / len(self.landmarks))
-            x, y = (cells - landmark).T
-            place = [(np.arctan2(y, x) + np.pi) * (_RAYS / (2 * np.pi)), np.sqrt(x * x + y * y)]
-            ndimage.map_coordinates(self._fan(index), place, output=climbs[index], order=1, mode="nearest")
+            x, y = east - landmark[0], north - landmark[1]
+            climbs[index] = _bilinear(fan, (np.arctan2(y, x) + np.pi) * (_RAYS / (2 * np.pi)), np.sqrt(x * x + y * y))
         return climbs.T

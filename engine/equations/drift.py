@@ -93,7 +93,7 @@ class Drift:
         for index, column in enumerate(self.columns):
             design[:, index] = column.read(sites, coordinates)
         if self.smooth:
-            design[:, count : count + further] = self.smooth.design([i.raw(sites, coordinates) for i in self.smoothed])
+            self.smooth.fill(design[:, count : count + further], [i.raw(sites, coordinates) for i in self.smoothed])
         if self.beyond > 0:
             missed = [item.held_back(sites, coordinates) for item in self.inputs() if item.held]
             design[:, -1] = np.max(missed, axis=0)

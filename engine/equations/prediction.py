@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -11,11 +11,14 @@ from scipy import special
 
 from ..base.data import Array
 from ..base.errors import InputError
+from ..base.parallel import in_parallel
+from ..base.progress import silent
 from .transforms import Transform
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(40)
 _IDENTITY = Transform()
 _SCORES = np.linspace(-7.5, 7.5, 1501)
+_CHUNK = 16_384  # sites, which stay in the processor's cache
 
 
 @lru_cache(maxsize=32)
@@ -23,6 +26,14 @@ def _deviations(degrees: float) -> Array:
     """The quantiles of Student's t with a variance of one, at the ranks of the normal scores."""
     lower = special.stdtrit(degrees, special.ndtr(-np.abs(_SCORES)))
     return np.copysign(lower, _SCORES) * math.sqrt(1 - 2 / degrees)
+
+
+def _looked_up(score: Array, table: Array) -> Array:
+    """As `np.interp` over the scores, but without its search, as they are evenly spaced."""
+    place = (np.clip(score, _SCORES[0], _SCORES[-1]) - _SCORES[0]) * ((len(_SCORES) - 1) / np.ptp(_SCORES))
+    with np.errstate(invalid="ignore"):  # NaN stays NaN
+        low = np.asarray(place).astype(np.intp)
+    return table.take(low, mode="clip") + (place - low) * np.diff(table).take(low, mode="clip")
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +68,7 @@ class Prediction:
 
     def at_score(self, score: Array) -> Array:
         """The value whose rank is that of this standard normal score."""
-        deviation = score if self._degrees == math.inf else np.interp(score, _SCORES, _deviations(self._degrees))
+        deviation = score if self._degrees == math.inf else _looked_up(score, _deviations(self._degrees))
         return self._transform.bounded(self._centre + deviation * self._spread)
 
     def score_of(self, value: Array) -> Array:
@@ -68,10 +79,18 @@ class Prediction:
 
     @cached_property
     def _moments(self) -> tuple[Array, Array]:
+        if self._transform.is_identity:
+            return self._centre, self._spread
+        if np.size(self._centre) <= _CHUNK:
+            return self._integrated()
+        rows = [slice(start, start + _CHUNK) for start in range(0, len(self._centre), _CHUNK)]
+        pieces = [replace(self, _centre=self._centre[own], _spread=self._spread[own]) for own in rows]
+        mean, sd = zip(*in_parallel(lambda piece, _: piece._integrated(), pieces, silent))
+        return np.concatenate(mean), np.concatenate(sd)
+
+    def _integrated(self) -> tuple[Array, Array]:
         """Point masses on the bounds, and Gauss-Legendre quadrature of the smooth part between them."""
         transform = self._transform
-        if transform.is_identity:
-            return self._centre, self._spread
         # A log-normal variable's square has its weight two standard deviations of the logarithm further out.
         reach = 7.5 + (2 * self._spread if transform.power == 0 and transform.needs_positive else 0.0)
         start, end = (np.clip(self.score_of(limit), -7.5, reach) for limit in transform.limits)

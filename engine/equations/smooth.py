@@ -17,6 +17,7 @@ from ..base.data import Array
 from ..base.linalg import product
 from ..base.robust import mid_ranks
 from ..covariance.families import matern32
+from ..covariance.kernels import squared_lags
 
 SPREAD = "spread:non-linear"
 _RANGE = 0.75  # in standard deviations of the weighted ranks
@@ -24,6 +25,7 @@ _KNOTS = 33
 _CENTRES_PER_INPUT, _MOST_CENTRES = 16, 96
 _MOST_ENTRIES = 20_000_000  # stations × columns
 _SAMPLE = 2000
+_CHUNK = 2048  # sites, whose columns stay in the processor's cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,8 +38,11 @@ class Smooth:
     def __len__(self) -> int:
         return len(self.means)
 
-    def design(self, inputs: list[Array]) -> Array:
-        return product(_correlations(_placed(self.knots, inputs), self.centres), self.mixing) - self.means
+    def fill(self, design: Array, inputs: list[Array]) -> None:
+        for start in range(0, len(design), _CHUNK):
+            rows = slice(start, start + _CHUNK)
+            correlations = _correlations(self.centres, _placed(self.knots, [column[rows] for column in inputs]))
+            np.subtract(product(self.mixing.T, correlations), self.means[:, None], out=design[rows].T)
 
 
 def _placed(knots: tuple[Array, ...], inputs: list[Array]) -> Array:
@@ -45,10 +50,7 @@ def _placed(knots: tuple[Array, ...], inputs: list[Array]) -> Array:
 
 
 def _correlations(points: Array, centres: Array) -> Array:
-    square = product(points, -2 * centres.T)
-    square += (points**2).sum(axis=1)[:, None]
-    square += (centres**2).sum(axis=1)
-    return matern32(np.maximum(square, 0.0, out=square), 0.0, False)[0]
+    return matern32(squared_lags(points, centres), 0.0, False)[0]
 
 
 def explained(column: Array, readings: Array, degree: int) -> float:

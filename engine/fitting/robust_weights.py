@@ -99,7 +99,8 @@ def network_inflation(miss: Array, censored: Array, rest: Array, noise: Array, p
 
     options, priors = _factor_priors()
     sample = np.argsort(miss)[:: -(-len(miss) // _SAMPLE)]
-    prior = product(options, special.softmax(np.log(product(likelihoods(sample)[0], options) + 1e-300).sum(axis=0) + priors))
+    fits = np.log(product(likelihoods(sample)[0], options) + 1e-300).sum(axis=0)
+    prior = product(options, special.softmax(fits + priors))
     inflation = np.empty(len(miss))
     for start in range(0, len(miss), _CHUNK):
         progress(start / len(miss))

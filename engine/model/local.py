@@ -9,6 +9,10 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ..base.data import Array
+from ..base.parallel import in_parallel
+from ..base.progress import Progress, silent
+
+_CHUNK = 4096  # sites
 
 
 def _empty() -> Array:
@@ -59,10 +63,18 @@ class Dispersion:
     def varies(self) -> bool:
         return bool(self.neighbours or len(self.levels))
 
-    def at_level(self, level: Array) -> Array:
-        return np.interp(level, self.levels, self.by_level) if len(self.levels) else 1.0
+    def total(self, by_place: Array, level: Array, variance: Array) -> Array:
+        """The whole factor on a kriged variance."""
+        if not self.varies:
+            return self.factor
+        varying = by_place * (np.interp(np.nan_to_num(level), self.levels, self.by_level) if len(self.levels) else 1.0)
+        return self.factor * (1 + (varying - 1) * self.reach / np.fmax(variance, self.reach))
 
     def at_place(self, tree: cKDTree, points: Array, skip: int = 0) -> Array:
         """`tree` holds the stations of `rows`. The `skip` nearest are passed over."""
-        total, weight = local_mean(tree, self.squares, points, self.neighbours, skip)
-        return (self.prior + total) / (self.prior + weight)
+
+        def factor(start: int, _: Progress) -> Array:
+            total, weight = local_mean(tree, self.squares, points[start : start + _CHUNK], self.neighbours, skip)
+            return (self.prior + total) / (self.prior + weight)
+
+        return np.concatenate([np.zeros(0), *in_parallel(factor, range(0, len(points), _CHUNK), silent)])

@@ -11,6 +11,8 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ..base.data import Array, Sites, Stations
+from ..base.ordering import boxes
+from ..base.parallel import in_parallel
 from ..base.progress import Progress, part, silent
 from ..base.repeats import group_rows, position_keys
 from ..base.settings import Settings
@@ -25,8 +27,8 @@ from ..solving.predictor import Predictor
 from ..solving.solver_choice import nearness, solving_blocks
 from .local import Dispersion, Peaks
 
-_BATCH = 1 << 18  # sites at a time, so that memory does not grow with their number
-_DESIGN_ENTRIES = 1 << 23  # and no more than this with their columns
+_BATCH = 1 << 16  # sites at a time, so that memory does not grow with their number
+_DESIGN_ENTRIES = 1 << 22  # and no more than this with their columns
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,16 +109,18 @@ class Model:
         """What an error-free station would read at each site. Covariates are matched by name."""
         sites = self.spec.needed(sites)
         mean, variance = np.full((2, len(sites)), np.nan)
-        known = np.flatnonzero(sites.complete())
-        size = min(_BATCH, _DESIGN_ENTRIES // max(self.system.drift_count, 1))
-        if len(known) > size:
-            known = _in_strips(sites.positions, known)
-        for start in range(0, len(known), size):
-            rows = known[start : start + size]
+
+        def fill(rows: Array, step: Progress) -> None:
             targets = self.spec.targets(sites if len(rows) == len(sites) else sites.take(rows))
-            kriged = self.kriged(targets, part(progress, start / len(known), (start + len(rows)) / len(known)))
-            mean[rows], variance[rows] = self.localised(targets, *kriged)
+            mean[rows], variance[rows] = self.localised(targets, *self.kriged(targets, step))
+
+        in_parallel(fill, self.batches(sites), progress)
         return self.distribution(mean, variance)
+
+    def batches(self, sites: Sites, most: int = _BATCH) -> list[Array]:
+        """The rows of the complete sites. Each batch is compact, so that tiles and patches are seldom needed twice."""
+        size = min(most, _DESIGN_ENTRIES // max(self.system.drift_count, 1))
+        return list(boxes(sites.positions.T, np.flatnonzero(sites.complete()), size))
 
     def kriged(self, targets: Targets, progress: Progress = silent) -> tuple[Array, Array]:
         """The kernels' mean and variance, on the transformed scale."""
@@ -133,15 +137,21 @@ class Model:
         # A peak is as likely to be an error as not.
         return mean + peak, variance + (peak / 2) ** 2
 
-    def local_factor(self, coordinates: Array, mean: Array, variance: Array, skip: int = 0) -> Array:
-        """On the kriged variance. At a station, `skip` passes over its own error."""
+    def local_factor(self, coordinates: Array, mean: Array, variance: Array) -> Array:
+        """On the kriged variance."""
+        return self.fitted.dispersion.total(self._by_place(coordinates, 0), mean, variance)
+
+    def station_factor(self, mean: Array, variance: Array, rows: Array | slice = slice(None)) -> Array:
+        """As `local_factor`, but passing over each station's own error."""
+        return self.fitted.dispersion.total(self._stations_by_place[rows], mean, variance)
+
+    @cached_property
+    def _stations_by_place(self) -> Array:
+        return np.broadcast_to(self._by_place(self.system.coordinates, 1), len(self.system))
+
+    def _by_place(self, coordinates: Array, skip: int) -> Array:
         dispersion = self.fitted.dispersion
-        if not dispersion.varies:
-            return dispersion.factor
-        varying = dispersion.at_level(np.nan_to_num(mean))
-        if dispersion.neighbours:
-            varying = varying * dispersion.at_place(self._judges, self._near(coordinates), skip)
-        return dispersion.factor * (1 + (varying - 1) * dispersion.reach / np.fmax(variance, dispersion.reach))
+        return dispersion.at_place(self._judges, self._near(coordinates), skip) if dispersion.neighbours else 1.0
 
     def distribution(self, mean: Array, variance: Array) -> Prediction:
         return Prediction(mean, np.sqrt(variance), self.spec.transform, self.fitted.dispersion.degrees)
@@ -231,8 +241,3 @@ def place_folds(spec: Specification, count: int) -> Array:
         group_rows(*position_keys(spec.stations.sites.positions[rows], spec.stations.sites.geographic))[0] % count
     )
     return folds
-
-
-def _in_strips(positions: Array, rows: Array) -> Array:
-    """Sorted so that each batch covers a compact area, whose tiles and patches are then worked out only once."""
-    return rows[np.argsort(positions[rows, 1], kind="stable")]

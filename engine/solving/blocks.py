@@ -12,7 +12,8 @@ from scipy.spatial import cKDTree
 
 from ..base.data import Array
 from ..base.ordering import clusters
-from ..base.progress import Progress, silent
+from ..base.parallel import in_parallel
+from ..base.progress import Progress, part, silent
 
 FIRST_LEVEL = 256  # stations in the coarsest level; each further level has four times as many
 BLOCK = 64
@@ -52,19 +53,22 @@ def neighbour_blocks(points: Array, order: Array, per_level: int | None, progres
             progress(start / len(order))
             turn[group] = len(groups)
             groups.append(group)
-        tree = cKDTree(points[order[:end]], balanced_tree=False)
+        coarser.append((order[:end], cKDTree(points[order[:end]], balanced_tree=False)))
         count = min(per_level or len(groups), len(groups))
-        for index in ((np.arange(count) + 0.5) * len(groups) / count).astype(int):
-            progress((start + (end - start) * index / len(groups)) / len(order))
-            own = points[groups[index]]
-            # Each station's nearest earlier neighbour comes first, then each one's second nearest, and so on.
-            near = order[tree.query(own, k=32)[1]]
-            earlier = turn[near] < index
-            near = near[earlier][np.argsort(np.cumsum(earlier, axis=1)[earlier], kind="stable")]
-            far = [rows[level.query(own.mean(axis=0), k=6)[1]] for rows, level in coarser[-3:]]
-            candidates = np.concatenate([*far, near])
-            given = candidates[np.sort(np.unique(candidates, return_index=True)[1])[:GIVEN]]
-            blocks.append(Block(np.concatenate([given, groups[index]]), len(given)))
+        chosen = [groups[index] for index in ((np.arange(count) + 0.5) * len(groups) / count).astype(int)]
+        step = part(progress, start / len(order), end / len(order))
+        blocks += in_parallel(lambda own, _: _block(points, own, turn, coarser), chosen, step)
         turn[order[:end]] = -1
-        coarser.append((order[:end], tree))
     return blocks
+
+
+def _block(points: Array, own: Array, turn: Array, levels: list[tuple[Array, cKDTree]]) -> Block:
+    """`levels` end with the block's own, in which each station's block has a `turn`."""
+    rows, tree = levels[-1]
+    # Each station's nearest earlier neighbour comes first, then each one's second nearest, and so on.
+    near, centre = rows[tree.query(points[own], k=32)[1]], points[own].mean(axis=0)
+    earlier = turn[near] < turn[own[0]]
+    near = near[earlier][np.argsort(np.cumsum(earlier, axis=1)[earlier], kind="stable")]
+    candidates = np.concatenate([*(rows[tree.query(centre, k=6)[1]] for rows, tree in levels[-4:-1]), near])
+    given = candidates[np.sort(np.unique(candidates, return_index=True)[1])[:GIVEN]]
+    return Block(np.concatenate([given, own]), len(given))

@@ -1,180 +1,164 @@
 """Fast prediction at many sites, a compact tile at a time.
 
-Over a tile, the covariance to a far station is smooth, so a low-order polynomial through a few nodes stands in for
-it. Only the near stations' covariances are computed at every site, and the variance becomes a small quadratic form.
-Each tile is checked against the exact answer at its hardest sites, and gets more near stations or is split if it fails.
+Over a tile, the covariances to the far stations are nearly combinations of those to a few of them, which a sample of
+its sites picks out. Only those and the near stations' are computed at every site, and the variance becomes a small
+quadratic form. Each tile is checked against the exact answer at its hardest sites, and is done more finely if it fails.
 """
 
 from __future__ import annotations
 
-import itertools
-import math
-from functools import lru_cache
-
 import numpy as np
-from numpy.polynomial import chebyshev
-from scipy.linalg import lstsq, pinv
+from scipy.linalg import block_diag
 
 from ..base.data import Array
-from ..base.linalg import product
+from ..base.linalg import product, triangle
 from ..base.progress import Progress
-from ..covariance.axes import HORIZONTAL, Ground
 from ..covariance.kernels import Kernel
+from ..equations.smooth import SPREAD
 from ..equations.specification import Targets
-from .posterior import Posterior
+from .posterior import Posterior, Readings
+from .skeleton import WITNESSES, find_skeleton, whole
+from .tile_samples import GROUND, outposts, rim_sample
 
-TOLERANCE = (
-    0.005  # at the checked sites, of the tile's least standard deviation; the promise is 0.01 of each site's own
-)
-_NEAR = (0.8, 1.6, 2.5)  # stations within this many half-widths of a tile are near, at its first and later tries
-_ORDER = 7  # nodes along each side of a tile
-_FEWEST_STATIONS = 100  # below which the exact answer is as fast
-_FEWEST_SITES = 500
-_MOST_SITES = 40_000
-_MOST_NEAR_ENTRIES = 500_000  # beyond which two smaller tiles are cheaper
-_CHUNK = 2048
-_SAMPLED = 200
-_MOST_BEND = 0.1  # of a tile's half-width
+# At the checked sites, of the tile's least standard deviation. The promise is 0.01 of each site's own.
+TOLERANCE = 0.005
+# At a tile's first and later tries: the half-widths within which a station is near, and the skeleton's tolerance.
+_TRIES = ((0.4, TOLERANCE / 6), (0.8, TOLERANCE / 20), (1.6, TOLERANCE / 50))
+_FEWEST_STATIONS, _FEWEST_SITES, _FEWEST_PAIRS = 100, 1000, 1e6  # below which the exact answer is as fast
+_MOST_NEAR_ENTRIES = 1_000_000  # beyond which two smaller tiles are cheaper
+_SAMPLED, _MOST_SKELETON = 100, 80
+_MOST_UNUSUAL = 0.05  # of a tile's sites
+_CHUNK_ENTRIES = 100_000
 _EXACT_WORK = 2e9  # stations² × sites of one exact piece: a few hundredths of a second
 
 
-def moments(posterior: Posterior, ground: Ground, targets: Targets, progress: Progress) -> tuple[Array, Array]:
+def moments(posterior: Posterior, targets: Targets, progress: Progress, others: Readings | None = None) -> Array:
     """As `Posterior.moments`."""
-    mean, variance = np.empty(len(targets)), np.empty(len(targets))
-    count = len(posterior.system)
+    found, count = np.empty((2 + (len(others) if others else 0), len(targets))), len(posterior.system)
     scaling = posterior.kernel.scaling(posterior.values, targets.coordinates.shape[1])
-    bent = _barrier_columns(posterior.kernel)
-    # Terrain has many axes and changes from cell to cell, so no polynomial follows it.
-    smooth = bool(posterior.kernel.terms) and len(scaling) - len(bent) <= HORIZONTAL + 3
-    smooth &= count >= _FEWEST_STATIONS * (3 if bent else 1)  # around barriers more tiles fail
+    worthwhile = bool(posterior.kernel.terms) and count >= _FEWEST_STATIONS
     stations, sites = product(scaling, posterior.system.coordinates.T), product(scaling, targets.coordinates.T)
     pending, done = [(np.arange(len(targets)), sites, 0)], 0
     while pending:
         progress(done / max(len(targets), 1))
         rows, points, failures = pending.pop()
-        result = None
-        if not smooth or len(rows) < _FEWEST_SITES or failures > 2:
+        if not worthwhile or len(rows) < max(_FEWEST_SITES, _FEWEST_PAIRS / count) or failures >= len(_TRIES):
             piece = max(int(_EXACT_WORK / max(count, 200) ** 2), _FEWEST_SITES)
-            pending += [(rows[piece:], points, 3)] if len(rows) > piece else []
-            rows = rows[:piece]
-            result = posterior.moments(targets.take(rows))
-        else:
-            low, high = points.min(axis=1), points.max(axis=1)
-            gap = np.maximum(np.maximum(low[:, None] - stations, stations - high[:, None]), 0.0)
-            near = np.sqrt((gap**2).sum(axis=0)) <= _NEAR[failures] * (high - low).max() / 2
-            if posterior.kernel.factors()[0].family == "gaussian" and len(posterior.kernel.terms) == 1:
-                near &= (high - low).max() > 2  # smooth even at a station, so a small tile needs no near ones
-            cheap = len(rows) <= _MOST_SITES and near.sum() * len(rows) <= _MOST_NEAR_ENTRIES and near.sum() < count / 2
-            if cheap and (not bent or _is_unbroken(targets.coordinates[rows], bent)):
-                result = _tile(posterior, ground, targets.take(rows), near, np.abs(scaling).max(axis=0))
-                failures += 1
-                if result is None and failures == 1 and near.any():
+            pending += [(rows[piece:], points, len(_TRIES))] if len(rows) > piece else []
+            found[:, rows[:piece]] = posterior.moments(targets.take(rows[:piece]), others)
+            done += len(rows[:piece])
+            continue
+        low, high = points.min(axis=1), points.max(axis=1)
+        (reach, tolerance), widths = _TRIES[failures], high - low
+        near = _near(posterior.kernel, stations, low, high, reach)
+        if few_near := near.sum() * len(rows) <= _MOST_NEAR_ENTRIES and near.sum() < count / 2:
+            tile = _Tile(posterior, targets, rows, points, others)
+            if tile.choose_features(near, tolerance):
+                if (result := tile.moments(progress, done / len(targets))) is not None:
+                    found[:, slice(None) if len(rows) == len(targets) else rows] = result
+                    done += len(rows)
+                    continue
+                if (failures := failures + 1) == 1:
                     pending.append((rows, points, failures))
                     continue
-            if result is None:
-                axis = (high - low).argmax()
-                lower = points[axis] <= (low[axis] + high[axis]) / 2
-                failures = 3 if lower.all() else failures
-                pending += [
-                    (rows[side], points.compress(side, axis=1), failures) for side in (lower, ~lower) if side.any()
-                ]
-                continue
-        mean[rows], variance[rows] = result
-        done += len(rows)
-    return mean, variance
+        axis = (widths if few_near else widths[GROUND]).argmax()
+        lower = points[axis] <= (low[axis] + high[axis]) / 2
+        failures = len(_TRIES) if lower.all() else failures
+        pending += [(rows[side], points.compress(side, axis=1), failures) for side in (lower, ~lower) if side.any()]
+    return found
 
 
-def _barrier_columns(kernel: Kernel) -> list[int]:
-    """The region's, then the detours'."""
-    columns = {column for factor in kernel.factors() for column in (factor.region, *factor.detours)}
-    return sorted(column for column in columns if column is not None)
+def _near(kernel: Kernel, stations: Array, low: Array, high: Array, reach: float) -> Array:
+    """The stations whose covariance over this box has a feature that a sample of its sites could miss."""
+    family, width = kernel.factors()[0].family, (high - low)[GROUND].max()
+    # On the ground alone: a factor of the kernel has its cusp there, however far off a station is on other axes.
+    gaps = np.hypot(*np.maximum(np.maximum(low[:, None] - stations, stations - high[:, None]), 0.0)[GROUND])
+    near = gaps <= reach * width / 2
+    if family == "gaussian" and len(kernel.terms) == 1:  # smooth even at a station
+        return near & ((high - low).max() > 2)
+    # A spherical kernel ends at a lag of one, and may just reach a corner.
+    return near | ((gaps > 1 - reach * width) & (gaps < 1)) if family == "spherical" else near
 
 
-def _is_unbroken(coordinates: Array, bent: list[int]) -> bool:
-    """Whether no barrier parts these sites. The few checked ones could miss a corner that is cut off."""
-    if np.ptp(coordinates[:, bent[0]]) > 0:
-        return False
-    offsets, detours = coordinates[:, :2] - coordinates[:, :2].mean(axis=0), coordinates[:, bent[1:]]
-    size = np.abs(offsets).max() or 1.0
-    x, y = offsets.T / size
-    basis, some = np.column_stack([np.ones(len(x)), x, y, x * x, x * y, y * y]), _sample(len(x))
-    return bool(np.abs(detours - product(basis, lstsq(basis[some], detours[some])[0])).max() < _MOST_BEND * size)
+class _Tile:
+    """`points` are its sites in the kernel's lags, a column each."""
 
+    def __init__(
+        self, posterior: Posterior, targets: Targets, rows: Array, points: Array, others: Readings | None
+    ) -> None:
+        self._posterior, self._targets, self._rows, self._points = posterior, targets, rows, points
+        self._others, self._checks = others, rim_sample(points, 8, 0.3)
+        self._exact = self._exactly(self._checks)
 
-def _sample(count: int) -> Array:
-    """Rows spread by the golden ratio, which follows no row or column of a grid."""
-    return (np.arange(_SAMPLED) * 0.6180339887 % 1 * count).astype(int)
+    def _exactly(self, sites: Array) -> Array:
+        posterior, targets = self._posterior, self._targets.take(self._rows[sites])
+        covariances = posterior.covariances(targets.coordinates)
+        # On so few columns a full product is faster than a triangular one, and lets other threads run.
+        return posterior.moments_from(targets, covariances, product(posterior.whitener, covariances), self._others)
 
+    def choose_features(self, near: Array, tolerance: float) -> bool:
+        """Whether a few stations serve. If so, `_form` maps a site's features to its results.
 
-@lru_cache(maxsize=64)
-def _rule(orders: tuple[int, ...]) -> tuple[Array, list[tuple[int, ...]], Array]:
-    """Chebyshev nodes in the unit box, the degrees of the polynomials kept, and the map from node values to weights."""
-    nodes = np.array(list(itertools.product(*(chebyshev.chebpts1(order) for order in orders))))
-    # Products of high degree on several axes at once carry next to nothing.
-    degrees = [d for d in itertools.product(*map(range, orders)) if sum(d) <= max(orders)]
-    return nodes, degrees, np.linalg.pinv(_basis(nodes.T, degrees, np.empty((len(degrees), len(nodes)))))
+        They are its covariances to those stations, and some of its drift row, whose non-linear part is thinned alike.
+        """
+        posterior, system = self._posterior, self._posterior.system
+        sampled = np.union1d(rim_sample(self._points, _SAMPLED, 0.0), outposts(self._points, _SAMPLED))
+        sample = self._targets.take(self._rows[sampled])
+        tolerance = self._usual_error = tolerance * self._exact[1].min() ** 0.5
+        covariances = posterior.covariances(sample.coordinates)
+        stations = find_skeleton(covariances, posterior.sensitivity, near, tolerance, _MOST_SKELETON)
+        if stations is None:
+            return False
+        plain = np.array([spread != SPREAD for spread in system.spreads[: system.drift_count]], dtype=bool)
+        sizes = np.hypot(posterior.coefficients.mean, np.linalg.norm(posterior.coefficients.root, axis=1))[: len(plain)]
+        drift = find_skeleton(sample.design.T, sizes, plain, tolerance, int((~plain).sum()) // 2) or whole(len(plain))
+        self._stations, self._columns = stations.rows, drift.rows
 
+        mixing = np.hstack([stations.mixing, np.zeros((len(system), len(drift.rows)))])
+        design = np.vstack([np.zeros((len(stations.rows), len(plain))), drift.mixing.T])
+        explained, mixed = np.zeros_like(mixing), slice(near.sum(), len(stations.rows))
+        explained[:, : mixed.start] = posterior.whitener[:, near]
+        explained[:, mixed] = product(posterior.whitener, mixing[:, mixed])
+        terms = posterior.terms(explained, design)
+        # As sums of squares. Their difference as one quadratic form would lose all digits on a noise-free field.
+        roots = [triangle(explained[:, : mixed.stop]), triangle(terms.coefficient_error)]
+        roots[0] = np.pad(roots[0], ((0, 0), (0, len(drift.rows))))
+        further = [self._others.means(mixing, design)] if self._others else []
+        self._signs = np.repeat([-1.0, 1.0], [len(root) for root in roots])
+        self._form = np.vstack([*roots, block_diag(stations.witnesses, drift.witnesses), terms.mean, *further])
+        return True
 
-def _basis(unit: Array, degrees: list[tuple[int, ...]], out: Array) -> Array:
-    tables = [chebyshev.chebvander(values, highest).T for values, highest in zip(unit, np.max(degrees, axis=0))]
-    for row, degree in zip(out, degrees):
-        np.multiply(tables[0][degree[0]], tables[1][degree[1]], out=row)
-        for table, power in zip(tables[2:], degree[2:]):
-            if power:
-                row *= table[power]
-    return out
+    def moments(self, progress: Progress, done: float) -> Array | None:
+        """None if they miss the tolerance."""
+        posterior, targets, size = self._posterior, self._targets, self._form.shape[1]
+        stations, step = posterior.system.coordinates[self._stations], max(_CHUNK_ENTRIES // max(size, 1), 512)
+        found, doubts = np.empty((len(self._exact), len(self._rows))), np.empty((2, len(self._rows)))
+        squares, means = len(self._signs), len(self._signs) + 2 * WITNESSES
+        for start in range(0, len(self._rows), step):
+            progress(done)
+            here = slice(start, start + step)
+            rows = here if len(self._rows) == len(targets) else self._rows[here]
+            coordinates = targets.coordinates[rows]
+            features = np.empty((size, len(coordinates)))
+            features[: len(stations)] = posterior.kernel.covariance(posterior.values, stations, coordinates)
+            for feature, column in zip(features[len(stations) :], self._columns):
+                feature[:] = targets.design[:, column][rows]
+            mapped = product(self._form, features)
+            prior = posterior.kernel.variance(posterior.values, coordinates)
+            found[1, here] = prior + product(self._signs[None], np.square(mapped[:squares], out=mapped[:squares]))
+            doubts[:, here] = np.abs(mapped[squares:means]).reshape(2, WITNESSES, -1).mean(axis=1)
+            found[0, here], found[2:, here] = mapped[means], mapped[means + 1 :]
+        found[1] = np.maximum(found[1], 0.0) + posterior.nugget
 
-
-def _tile(posterior: Posterior, ground: Ground, tile: Targets, near: Array, reach: Array) -> tuple[Array, Array] | None:
-    """The moments, or None if they miss the tolerance. `reach` is the lag per unit of each coordinate."""
-    used = {column for factor in posterior.kernel.factors() for _, columns in factor.axes for column in columns}
-    further = [column for column in sorted(used) if np.ptp(tile.coordinates[:, column]) > 0]
-    inputs = np.array([*tile.positions.T, *(tile.coordinates[:, column] for column in further)])
-    low, high = inputs.min(axis=1), inputs.max(axis=1)
-    centre, half = (low + high) / 2, (high - low) / 2
-    unit = (inputs - centre[:, None]) / np.where(half > 0, half, 1.0)[:, None]
-    width = np.ptp(tile.coordinates[:, 0]) * reach[0] + 1e-300
-    shares = [2 * half[2 + index] * reach[column] / width for index, column in enumerate(further)]
-    nodes, degrees, weights = _rule((_ORDER, _ORDER, *(3 if s < 0.15 else 4 if s < 0.5 else 6 for s in shares)))
-    if 2 * len(nodes) > len(tile):
-        return None
-    rim = [(unit[0] * math.cos(turn) + unit[1] * math.sin(turn)).argmax() for turn in np.arange(8) * math.pi / 4]
-    if _barrier_columns(posterior.kernel):  # whose values are known only at the sites, so those serve as nodes
-        some = _sample(len(tile))
-        node_coordinates = tile.coordinates[some]
-        weights = pinv(_basis(unit[:, some], degrees, np.empty((len(degrees), len(some)))))
-    else:
-        nodes = centre + half * nodes
-        node_coordinates = np.repeat(tile.coordinates[:1], len(nodes), axis=0)
-        node_coordinates[:, :HORIZONTAL], node_coordinates[:, further] = ground.metres(nodes[:, :2]), nodes[:, 2:]
-    far = product(posterior.covariances(node_coordinates), weights)
-    far[near] = 0.0
-
-    # A site's features are its covariances to the near stations, the polynomials and its drift row.
-    near_count, drift_count = int(near.sum()), tile.design.shape[1]
-    explained = np.hstack([posterior.whitener[:, near], posterior.whiten(far), np.zeros((len(far), drift_count))])
-    size = explained.shape[1]
-    terms = posterior.terms(explained, np.eye(size, drift_count, drift_count - size))
-    form = np.vstack(
-        [product(terms.coefficient_error.T, terms.coefficient_error) - product(explained.T, explained), terms.mean]
-    )
-
-    mean, variance = np.empty(len(tile)), np.empty(len(tile))
-    near_coordinates = posterior.system.coordinates[near]
-    for start in range(0, len(tile), _CHUNK):
-        rows = slice(start, start + _CHUNK)
-        features = np.empty((size, len(mean[rows])))
-        features[:near_count] = posterior.kernel.covariance(posterior.values, near_coordinates, tile.coordinates[rows])
-        _basis(unit[:, rows], degrees, features[near_count : size - drift_count])
-        features[size - drift_count :] = tile.design[rows].T
-        mapped = product(form, features)
-        mean[rows], variance[rows] = mapped[-1], np.einsum("ij,ij->j", mapped[:-1], features)
-    variance = np.maximum(posterior.prior_variance(tile) + variance, 0.0) + posterior.nugget
-
-    # The error is largest on the rim, and counts most where the variance is least.
-    ends = [pick for axis in unit[2:] for pick in (axis.argmin(), axis.argmax())]
-    checks = np.array([*rim, *ends, variance.argmin(), *np.linspace(0, len(tile) - 1, 11)[1:-1].astype(int)])
-    exact_mean, exact_variance = posterior.moments(tile.take(checks))
-    exact_sd = np.sqrt(exact_variance)
-    error = np.maximum(np.abs(mean[checks] - exact_mean), np.abs(np.sqrt(variance[checks]) - exact_sd))
-    return (mean, variance) if error.max() <= TOLERANCE * exact_sd.min() else None
+        # A site's error grows with its novelty, so the few that are unlike the sample are done exactly.
+        risks = doubts * self._usual_error / np.sqrt(found[1] + 1e-300)
+        unusual = np.flatnonzero(risks.max(axis=0) > TOLERANCE / 2)
+        if len(unusual) > _MOST_UNUSUAL * len(self._rows):
+            return None
+        found[:, unusual], risks[:, unusual] = posterior.moments(targets.take(self._rows[unusual]), self._others), 0.0
+        hardest = np.array([*risks.argmax(axis=1), found[1].argmin()])
+        ours, exact = found[:, [*self._checks, *hardest]], np.hstack([self._exact, self._exactly(hardest)])
+        ours[1], exact[1] = np.sqrt(ours[1]), np.sqrt(exact[1])
+        # Other readings are many, so the largest of their errors may be larger.
+        errors = np.abs(ours - exact).max(axis=1) / (TOLERANCE * exact[1].min() + 1e-300)
+        return found if errors[:2].max() <= 1 and errors.max() <= 4 else None

@@ -33,7 +33,7 @@ def factorise(covariance: Array, independent: Array) -> Array:
 
 def whitener(kernel: Kernel, values: Values, coordinates: Array, independent: Array, given: int = 0) -> Array:
     """L⁻¹ without its first `given` rows, for the stations' covariance K = L Lᵀ."""
-    return inverse_rows(factorise(kernel.covariance(values, coordinates, coordinates), independent), given)
+    return inverse_rows(factorise(kernel.upper_covariance(values, coordinates), independent), given)
 
 
 def estimate(system: System, values: Values, whitened: Array, own: Array) -> tuple[Coefficients, float]:

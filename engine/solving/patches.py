@@ -45,8 +45,8 @@ class Box:
 class Patches:
     """Boxes are halved until their halo holds few enough stations, but only where a prediction is asked for."""
 
-    def __init__(self, points: Array, order: Array) -> None:
-        self._points = points
+    def __init__(self, points: Array, order: Array, first_format: bool = False) -> None:
+        self._points, self._first_format = points, first_format
         ends = level_ends(len(points))
         self._levels = [(order[:end], cKDTree(points[order[:end]], balanced_tree=False)) for end in ends]
         self._root = Box(points.min(axis=0), points.max(axis=0), np.arange(len(points)))
@@ -61,6 +61,8 @@ class Patches:
         inner, outer = max(size, 1e-9) * 0.7, max(min(whole, 50 * size), 2 * size, 1e-9)
         # A probe that falls in a gap finds a station on the gap's rim, and those tell the most about it.
         probes = centre + np.geomspace(inner, outer, _PROBES)[:, None] * _spiral(len(centre))
+        if not self._first_format:  # a search from far outside the stations is slow
+            probes = np.clip(probes, self._root.low, self._root.high)
         everyone, tree = self._levels[-1]
         found = [
             everyone[tree.query(probes, eps=0.05)[1]],

@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Callable
+from functools import cached_property
 
 import numpy as np
 
 from ..base.data import Array
-from ..base.linalg import column_squares, multiply_lower, product
+from ..base.linalg import column_squares, invert_lower, multiply_lower, product, solve_lower
 from ..covariance.kernels import Kernel, Values
 from ..equations.specification import Targets
 from ..equations.system import System
-from .gls import Coefficients, estimate, whitener
+from .gls import Coefficients, estimate, factorise
 from .projection import Projection
 
 _ENTRIES = 400_000  # of one station-by-site matrix: small enough to stay in the processor's cache
@@ -31,6 +31,21 @@ class Terms:
     coefficient_error: Array  # Σ^½ (f − XᵀK⁻¹k), from the uncertainty of drift and bias
 
 
+@dataclass(frozen=True, eq=False)
+class Readings:
+    """Other readings y of the same stations with their coefficients b, a column each, ready to be kriged."""
+
+    weights: Array  # K⁻¹(y − Xb)
+    drift: Array  # the drift's part of b
+
+    def __len__(self) -> int:
+        return self.weights.shape[1]
+
+    def means(self, covariances: Array, design: Array) -> Array:
+        """A row for each set of readings, and a column per site."""
+        return product(self.weights.T, covariances) + product(self.drift.T, design.T)
+
+
 class Posterior:
     """`system` may hold only the stations near some place, with `coefficients` from all. Else they are estimated."""
 
@@ -38,16 +53,23 @@ class Posterior:
         self, system: System, kernel: Kernel, values: Values, coefficients: Coefficients | None = None
     ) -> None:
         self.system, self.kernel, self.values, self.nugget = system, kernel, values, values["nugget"]
-        self.whitener = whitener(kernel, values, system.coordinates, system.independent(values))
+        self._factor = factorise(kernel.upper_covariance(values, system.coordinates), system.independent(values))
         whitened = self.whiten(system.columns(values))
         self.coefficients = coefficients or estimate(system, values, whitened, np.arange(len(system)))[0]
         self._whitened = self.coefficients.split(whitened)
 
+    @cached_property
+    def whitener(self) -> Array:
+        """L⁻¹, for the stations' covariance K = L Lᵀ."""
+        return invert_lower(self._factor)
+
     def solve(self, right: Array) -> Array:
         """K⁻¹ right."""
-        return multiply_lower(self.whitener, self.whiten(right), transposed=True)
+        return solve_lower(self._factor, solve_lower(self._factor, right), transposed=True)
 
     def whiten(self, covariances: Array) -> Array:
+        if covariances.shape[1] < len(self.system):  # too few to repay an inversion
+            return solve_lower(self._factor, covariances)
         return multiply_lower(self.whitener, covariances)
 
     def projection(self) -> Projection:
@@ -56,11 +78,14 @@ class Posterior:
             multiply_lower(self.whitener, self.whitener, transposed=True),
         )
 
-    def interpolator(self, readings: Array, coefficients: Array) -> Callable[[Targets], Array]:
-        """fᵀb + kᵀK⁻¹(y − Xb) for other readings y and coefficients b, a column each, without the variance's cost."""
+    @cached_property
+    def sensitivity(self) -> Array:
+        """The usual size of each entry of K⁻¹(y − Xβ)."""
+        return np.sqrt(column_squares(self.whitener))
+
+    def with_readings(self, readings: Array, coefficients: Array) -> Readings:
         weights = self.solve(readings - product(self.system.design, coefficients))
-        drift = coefficients[: self.system.drift_count]
-        return lambda sites: product(sites.design, drift) + product(self.covariances(sites.coordinates).T, weights)
+        return Readings(weights, coefficients[: self.system.drift_count])
 
     def prior_variance(self, targets: Targets) -> Array:
         return self.kernel.variance(self.values, targets.coordinates)
@@ -91,13 +116,17 @@ class Posterior:
         covariance += product(first_terms.coefficient_error.T, second_terms.coefficient_error)
         return covariance
 
-    def moments(self, targets: Targets) -> tuple[Array, Array]:
-        """The mean less the drift's offset, and the variance with the nugget."""
-        mean, variance = np.empty(len(targets)), np.empty(len(targets))
-        size = max(_ENTRIES // len(self.system), 256)
+    def moments(self, targets: Targets, others: Readings | None = None) -> Array:
+        """Rows of the mean less the drift's offset, the variance with the nugget, and the means of any `others`."""
+        found = np.empty((2 + (len(others) if others else 0), len(targets)))
+        size = max(_ENTRIES // len(self.system), len(self.system))
         for start in range(0, len(targets), size):
-            rows = slice(start, start + size)
-            piece = targets.take(rows)
-            terms = self.at(piece)
-            mean[rows], variance[rows] = terms.mean, self.variance(piece, terms)
-        return mean, variance + self.nugget
+            piece = targets.take(slice(start, start + size))
+            covariances = self.covariances(piece.coordinates)
+            found[:, start : start + size] = self.moments_from(piece, covariances, self.whiten(covariances), others)
+        return found
+
+    def moments_from(self, targets: Targets, covariances: Array, explained: Array, others: Readings | None) -> Array:
+        terms = self.terms(explained, targets.design)
+        further = [others.means(covariances, targets.design)] if others else []
+        return np.vstack([terms.mean, self.variance(targets, terms) + self.nugget, *further])

@@ -2,21 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from typing import Callable
 
 import numpy as np
 
 from ..base.data import Array
-from ..base.progress import Progress, part
+from ..base.parallel import in_parallel
+from ..base.progress import Progress
 from ..covariance.kernels import Kernel, Values
 from ..equations.specification import Specification, Targets
 from ..equations.system import System
 from . import farfield
 from .gls import Coefficients
 from .patches import Box, Patches
-from .posterior import Posterior
+from .posterior import Posterior, Readings
 from .solver_choice import EXACT_LIMIT, is_exact, nearness
 
 _KEPT_PATCHES = 64  # about 100 MB; neighbouring tiles of a raster share patches
@@ -37,14 +38,6 @@ class Predictor:
         self.coefficients = coefficients
         self._patch = lru_cache(maxsize=_KEPT_PATCHES)(self._new_patch)
 
-    def cover(self, targets: Targets) -> Iterator[tuple[Patch, Array, Array]]:
-        """Patches, the rows of the targets that each serves, and its weights there, not yet normalised."""
-        if is_exact(self.spec):
-            yield self._whole, np.arange(len(targets)), np.ones(len(targets))
-            return
-        for box, rows, weights in self._patches.cover(self._near(targets.coordinates)):
-            yield self._patch(box), rows, weights
-
     def joint(self, targets: Targets, most: int = EXACT_LIMIT) -> Patch:
         """One patch for all the targets, for their covariances. It thins the stations among them to `most`."""
         if is_exact(self.spec):
@@ -56,20 +49,27 @@ class Predictor:
         inside = order[((stations >= low - margin) & (stations <= high + margin)).all(axis=1)[order]]
         return self._given(np.union1d(inside[:most], self._patches.around(low, high)), len(inside) > most)
 
-    def moments(self, targets: Targets, progress: Progress) -> tuple[Array, Array]:
-        mean, variance, total = np.zeros((3, len(targets)))
-        done = 0.0
-        for patch, rows, weights in self.cover(targets):
-            share = min(weights.sum() / len(targets), 1 - done)
-            served = targets if len(rows) == len(targets) else targets.take(rows)
-            local = farfield.moments(patch.posterior, self.spec.axes.ground, served, part(progress, done, done + share))
-            if len(rows) == len(targets):
-                rows = slice(None)
-            mean[rows] += weights * local[0]
-            variance[rows] += weights * local[1]
-            total[rows] += weights
-            done += share
-        return targets.offset + mean / total, variance / total
+    def moments(self, targets: Targets, progress: Progress, others: Callable[[Patch], Readings] | None = None) -> Array:
+        """Rows of the mean and the variance, then the means of each patch's `others`, without the drift's offset."""
+
+        def served(patch: Patch, some: Targets, step: Progress) -> Array:
+            return farfield.moments(patch.posterior, some, step, others(patch) if others else None)
+
+        def in_box(covered: tuple[Box, Array, Array], step: Progress) -> Array:
+            return served(self._patch(covered[0]), targets.take(covered[1]), step)
+
+        if is_exact(self.spec):
+            found = served(self._whole, targets, progress)
+        else:
+            cover = list(self._patches.cover(self._near(targets.coordinates)))
+            parts = in_parallel(in_box, cover, progress)
+            found, total = np.zeros((len(parts[0]) if parts else 2, len(targets))), np.zeros(len(targets))
+            for (_, rows, weights), local in zip(cover, parts):
+                found[:, rows] += weights * local
+                total[rows] += weights
+            found /= total
+        found[0] += targets.offset
+        return found
 
     def _near(self, coordinates: Array) -> Array:
         return nearness(self.spec, self.values, coordinates)
@@ -86,4 +86,4 @@ class Predictor:
 
     @cached_property
     def _patches(self) -> Patches:
-        return Patches(self._near(self.system.coordinates), self.spec.order)
+        return Patches(self._near(self.system.coordinates), self.spec.order, self.spec.formula.first_format)

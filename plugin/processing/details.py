@@ -4,10 +4,9 @@ from __future__ import annotations
 
 from typing import Any
 
-import numpy as np
-
 from ...engine import Model, Stations, station_table
 from ...engine.assessment.map_error import MapError
+from ...engine.assessment.stations import suspects
 from ...engine.assessment.validation import FittedVariogram
 
 MOST_SUSPECTS = 200
@@ -24,8 +23,7 @@ def _rounded(values: Any) -> list[float]:
 
 def details(model: Model, check: MapError | None, variogram: FittedVariogram | None) -> dict[str, Any]:
     table, stations = station_table(model), model.stations
-    rows = np.flatnonzero(table.flag != "")
-    rows = rows[np.lexsort((-np.abs(table.z[rows]), ~model.spec.reference[rows]))][:MOST_SUSPECTS]
+    rows = suspects(model, table)[:MOST_SUSPECTS]
     found: dict[str, Any] = {
         "quantity": model.notes["quantity"],
         "crs": model.notes["crs"],

@@ -5,14 +5,16 @@ from __future__ import annotations
 import json
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from contextlib import closing
 from dataclasses import dataclass
-from typing import Callable
+from typing import Any, Callable
 
 import numpy as np
 
 from ...engine import Model, Prediction, Sites
 from ...engine.base.data import Array
 from ...engine.base.errors import InputError
+from ...engine.base.parallel import overlapped
 from ...engine.base.progress import Progress, part
 from ..layers.outputs import styles
 from ..layers.rasters.grid import TILE, Grid, GridRequest, Tile
@@ -112,9 +114,30 @@ def unmasked_tiles(grid: Grid, progress: Progress, size: int = TILE) -> Iterator
     done, total = 0, grid.width * grid.height
     for tile in grid.tiles(size):
         start, done = done / total, done + tile.width * tile.height
-        progress(start)
         if len(cells := grid.inside(tile)):
             yield tile, cells, part(progress, start, done / total)
+        progress(start)
+
+
+def fill_tiles(
+    grid: Grid,
+    surroundings: Surroundings,
+    size: int,
+    compute: Callable[[Sites, Progress], Any],
+    write: Callable[[Tile, Array, Any], None],
+    progress: Progress,
+) -> None:
+    """Rasters are read and written on this thread, which owns them, while another computes."""
+    # Terrain adds dozens of coordinates to each cell.
+    tiles = unmasked_tiles(grid, progress, min(size, TILE // 2) if surroundings.terrain else size)
+    # Reading runs a tile ahead, and must not move the bar there.
+    jobs = (
+        ((tile, cells, surroundings.sites_in(grid, tile, cells, part(progress, 0, 0))), step)
+        for tile, cells, step in tiles
+    )
+    with closing(overlapped(lambda item, step: (*item[:2], compute(item[2], step)), jobs)) as results:
+        for result in results:
+            write(*result)
 
 
 def no_cells() -> InputError:
@@ -219,28 +242,33 @@ def write_maps(
         if run.wants(item.name)
     ]
     beyond: Counter[str] = Counter()
-    blank = overshoot = 0
+    tally: Counter[str] = Counter()
     # Under a transform, doubt alone raises the mean.
     is_skewed = model.spec.transform.power is not None and not surroundings.rasters()
     ceiling = model.stations.values.max() if is_skewed and any(own.name == "MEAN" for own, _ in files) else np.inf
-    # Terrain adds dozens of coordinates to each cell.
-    for tile, cells, step in (
-        unmasked_tiles(grid, progress, TILE // 2 if surroundings.terrain else TILE) if files else ()
-    ):
-        sites = surroundings.sites_in(grid, tile, cells, part(step, 0, 0.1))
-        prediction = predict(sites, part(step, 0.1, 0.95))
-        beyond.update(model.beyond_stations(sites))
-        overshoot += int((prediction.mean > ceiling).sum())
-        blank += int(np.isnan(prediction.mean).sum())
-        for product, file in files:
-            for band, values in enumerate(product.values(prediction, sites)):
-                step(0.95)
+
+    def compute(sites: Sites, step: Progress) -> tuple[list[Sequence[Array]], dict[str, int], Array]:
+        prediction = predict(sites, step)
+        values = [product.values(prediction, sites) for product, _ in files]
+        return values, model.beyond_stations(sites), prediction.mean
+
+    def write(tile: Tile, cells: Array, found: tuple[list[Sequence[Array]], dict[str, int], Array]) -> None:
+        products, extrapolated, mean = found
+        beyond.update(extrapolated)
+        tally.update(overshoot=int((mean > ceiling).sum()), blank=int(np.isnan(mean).sum()))
+        for (_, file), bands in zip(files, products):
+            for band, values in enumerate(bands):
+                progress(0.0)
                 file.write(tile, cells, values, band)
+
+    if files:
+        fill_tiles(grid, surroundings, TILE, compute, write, progress)
     for product, file in files:
         if not file.statistics[0].count:
             raise no_cells()
         span, sample = ((0.0, 1.0), None) if product.colours == styles.PROBABILITY else (file.span(), file.sample())
         run.present(product.name, product.title, styles.raster_style(product.colours, *span, sample=sample))
+    overshoot, blank = tally["overshoot"], tally["blank"]
     if files and overshoot >= 0.02 * files[0][1].statistics[0].count:
         text = tr(
             "On {share:.0%} of the map the mean is above the highest reading, as skewed values leave much doubt far "

@@ -11,6 +11,7 @@ import numpy as np
 
 from ...engine import Model, StationTable, Summary, station_table
 from ...engine.assessment.map_error import MapError
+from ...engine.assessment.stations import suspects
 from ...engine.assessment.validation import Validation
 from ..text import tr
 from . import model_charts
@@ -72,8 +73,7 @@ def _comparisons(check: MapError, validation: Validation) -> list[str]:
 
 
 def _suspects(model: Model, stations: StationTable) -> list[str]:
-    rows = np.flatnonzero(stations.flag != "")
-    rows, own = rows[np.lexsort((-np.abs(stations.z[rows]), ~model.spec.reference[rows]))], model.stations
+    rows, own = suspects(model, stations), model.stations
     listed = [[own.label(row), own.networks[own.network[row]].name, stations.reason[row]] for row in rows[:MOST_LISTED]]
     more = tr("The station layer has all {count:,}.", count=len(rows)) if len(rows) > MOST_LISTED else ""
     header = [tr("Station"), tr("Network"), tr("Why")]

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 from helpers import points, rmse, rough_field, two_networks
-from kriging_le.engine import Settings, Sites, Stations, fit, station_table, summarise
-from kriging_le.engine.synthetic import Region, scattered
+from kriging_le.engine import Settings, Simulation, Sites, Stations, fit, station_table, summarise
+from kriging_le.engine.covariance.terrain import Relief, Terrain
+from kriging_le.engine.synthetic import Region, scattered, waves
 
 
 @pytest.mark.parametrize("kernel", ["auto", "exponential", "gaussian", "spherical"])
@@ -31,6 +32,41 @@ def test_the_far_field_stays_within_a_hundredth_of_the_local_deviation(kernel):
     mean, sd = np.concatenate([p.mean for p in exact]), np.concatenate([p.sd for p in exact])
     assert 0 < (np.abs(fast.mean[:20_000] - mean) / sd).max() < 0.01
     assert np.abs(fast.sd[:20_000] / sd - 1).max() < 0.01
+
+
+@pytest.mark.parametrize("kind", ["terrain", "background", "covariates"])
+def test_the_far_field_holds_where_an_input_changes_from_cell_to_cell(kind):
+    stations, random = two_networks(300, 100), np.random.default_rng(0)
+    cells = 3e4 + 200.0 * np.indices((150, 150)).reshape(2, -1).T
+    relief = Relief.around(stations.sites)
+    if kind == "terrain":
+        relief = replace(relief, step=relief.step * 4, heights=relief.heights[::4, ::4])
+        terrain = Terrain.build(relief.filled(100 * waves(1, 9e3, 30)(relief.positions())), stations.sites.positions)
+
+    def sites(positions):
+        # A few lone cells are unlike all around them.
+        rough = waves(2, 6e3, 30)(positions) + 3 * (random.random(len(positions)) < 3e-4)
+        if kind == "terrain":
+            return Sites(positions, terrain=terrain.coordinates(positions))
+        return Sites(positions, background=rough) if kind == "background" else Sites(positions, False, {"c": rough})
+
+    stations = replace(stations, sites=sites(stations.sites.positions))
+    stations.values[:] += np.sin(2 * waves(2, 6e3, 30)(stations.sites.positions))
+    fixed = {"terrain": {"range:terrain": 1000.0}, "background": {"range:background": 1.5}, "covariates": {}}[kind]
+    model, grid = fit(stations, Settings("exponential", "isotropic", transform="none", fixed=fixed)), sites(cells)
+    fast = model.predict(grid)
+    exact = [model.predict(grid.take(slice(start, start + 900))) for start in range(0, len(grid), 900)]
+    mean, sd = np.concatenate([p.mean for p in exact]), np.concatenate([p.sd for p in exact])
+    assert 1e-6 < (np.abs(fast.mean - mean) / sd).max() < 0.01 and np.abs(fast.sd / sd - 1).max() < 0.01
+
+
+def test_scenarios_of_many_cells_are_those_of_a_few():
+    fixed = {"sill": 3.0, "range": 2e4, "nugget": 1e-10, "noise:crowd": 0.6}
+    model = fit(two_networks(100, 200), Settings("exponential", robust=False, fixed=fixed))
+    grid = Sites(3e4 + 200.0 * np.indices((150, 150)).reshape(2, -1).T)
+    some = grid.take(slice(None, None, 45))
+    many, few = Simulation(model, 5).at(grid)[::45], Simulation(model, 5).at(some)
+    assert 1e-5 < (np.abs(many - few).T / model.predict(some).sd).max() < 0.02
 
 
 @pytest.fixture(scope="module")

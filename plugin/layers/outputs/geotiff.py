@@ -16,6 +16,7 @@ from .staging import cannot_write
 
 NODATA = float(np.finfo(np.float32).min)
 _OPTIONS = ["TILED=YES", "COMPRESS=DEFLATE", "ZLEVEL=1", "PREDICTOR=3", "INTERLEAVE=BAND", "BIGTIFF=IF_SAFER"]
+_OPTIONS += ["NUM_THREADS=2"]
 _SAMPLE = 20_000
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -16,7 +15,8 @@ from ....engine.base.errors import InputError
 from ...text import tr
 from ..crs import Crs
 
-_WINDOW_CELLS = 4_000_000
+_WINDOW_CELLS, _CELLS_PER_PLACE = 4_000_000, 30_000
+_CHUNK = 8192  # places, which stay in the processor's cache
 _ON_CENTRE = 1e-6  # of a cell
 
 
@@ -123,42 +123,50 @@ class Raster:
         if self.crs.isGeographic():
             west = self.corners()[:, 0].min() - 1e-9
             x = np.where((x < west) | (x >= west + 360), west + (x - west) % 360, x)
-        inverse = gdal.InvGeoTransform(self.dataset.GetGeoTransform())
-        cells = np.array([inverse[0] + inverse[1] * x + inverse[2] * y, inverse[3] + inverse[4] * x + inverse[5] * y])
-        inside = ((cells >= -_ON_CENTRE) & (cells <= self.size[:, None] + _ON_CENTRE)).all(axis=0)
+        inverse, (width, height) = gdal.InvGeoTransform(self.dataset.GetGeoTransform()), self.size
+        columns, lines = inverse[0] + inverse[1] * x + inverse[2] * y, inverse[3] + inverse[4] * x + inverse[5] * y
+        inside = (columns >= -_ON_CENTRE) & (columns <= width + _ON_CENTRE)
+        inside &= (lines >= -_ON_CENTRE) & (lines <= height + _ON_CENTRE)
+        cells = np.array([np.clip(columns - 0.5, 0, width - 1), np.clip(lines - 0.5, 0, height - 1)])
         values = np.full(len(positions), np.nan)
-        centred = np.clip(cells - 0.5, 0, self.size[:, None] - 1)
-        for rows, corner, size in self._windows(centred, np.flatnonzero(inside)):
-            values[rows] = self._interpolate(self.read(*corner, *size), centred[:, rows] - corner[:, None])
+        if inside.any():
+            values[inside] = self._at(cells if inside.all() else cells.compress(inside, axis=1))
         return values
 
-    def _windows(self, cells: Array, rows: Array) -> Iterator[tuple[Array, Array, Array]]:
-        if not len(rows):
-            return
-        chosen = cells[:, rows]
-        corner = chosen.min(axis=1).astype(int)
-        size = np.minimum(chosen.max(axis=1).astype(int) + 2, self.size) - corner
+    def _at(self, cells: Array) -> Array:
+        """A row of columns and a row of lines, both counted from the first cell's centre."""
+        corner = cells.min(axis=1).astype(int)
+        size = np.minimum(cells.max(axis=1).astype(int) + 2, self.size) - corner
+        values = np.empty(cells.shape[1])
         # A few stations on a huge raster need only their own cells.
-        if size.prod(dtype=float) <= min(_WINDOW_CELLS, 250_000 * len(rows)):
-            yield rows, corner, size
-            return
-        axis = size.argmax()
-        first = chosen[axis] < corner[axis] + size[axis] // 2
-        yield from self._windows(cells, rows[first])
-        yield from self._windows(cells, rows[~first])
+        if size.prod(dtype=float) <= min(_WINDOW_CELLS, _CELLS_PER_PLACE * len(values)):
+            window = np.pad(self.read(*corner, *size), (0, 1), "edge")
+            has_gaps = bool(np.isnan(window).any())
+            for start in range(0, len(values), _CHUNK):
+                some = slice(start, start + _CHUNK)
+                values[some] = self._interpolate(window, cells[:, some] - corner[:, None], has_gaps)
+        else:
+            first = cells[size.argmax()] < corner[size.argmax()] + size.max() // 2
+            for side in filter(np.any, (first, ~first)):
+                values[side] = self._at(cells.compress(side, axis=1))
+        return values
 
-    def _interpolate(self, window: Array, cells: Array) -> Array:
-        nearest = np.floor(cells + 0.5).astype(np.intp)
-        own = window[nearest[1], nearest[0]]
+    def _interpolate(self, window: Array, cells: Array, has_gaps: bool) -> Array:
+        """`window` has a spare last line and column."""
+        nearest, width = (cells + 0.5).astype(np.intp), window.shape[1]
+        own = window.take(nearest[1] * width + nearest[0])
         if self.categorical or np.abs(cells - nearest).max() < _ON_CENTRE:
             return own
         low = cells.astype(np.intp)
-        high, share = np.minimum(low + 1, np.array(window.shape)[::-1, None] - 1), cells - low
-        total, weight = np.zeros(len(own)), np.zeros(len(own))
-        for column, across in ((low[0], 1 - share[0]), (high[0], share[0])):
-            for row, down in ((low[1], 1 - share[1]), (high[1], share[1])):
-                neighbour = window[row, column]
-                counts = np.where(np.isnan(neighbour), 0.0, across * down)
-                total += counts * np.nan_to_num(neighbour)
-                weight += counts
-        return np.where(np.isnan(own), np.nan, total / np.maximum(weight, 1e-12))
+        (across, down), first = cells - low, low[1] * width + low[0]
+        around = np.array([window.take(first + step) for step in (0, 1, width, width + 1)])
+
+        def blend(four: Array) -> Array:
+            upper, lower = four[::2] + across * (four[1::2] - four[::2])
+            return upper + down * (lower - upper)
+
+        if not has_gaps:
+            return blend(around)
+        known = ~np.isnan(around)
+        weight = np.maximum(blend(known.astype(float)), 1e-12)
+        return np.where(np.isnan(own), np.nan, blend(np.where(known, around, 0.0)) / weight)

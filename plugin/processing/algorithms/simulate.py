@@ -2,8 +2,10 @@ from __future__ import annotations
 
 from ....engine import Simulation
 from ....engine.base import limits
+from ....engine.base.data import Array
 from ....engine.base.errors import InputError
 from ...layers.outputs import styles
+from ...layers.rasters.grid import TILE, Tile
 from ...text import tr
 from .. import maps, parameters as p
 from ..base import Algorithm
@@ -62,11 +64,14 @@ class Simulate(Algorithm):
         ]
         file = run.geotiff("OUTPUT", grid, bands, {**maps.summary_metadata(model), "KRIGING_LE_SEED": str(self._seed)})
         simulation = Simulation(model, self._count, self._seed)
-        for tile, cells, step in maps.unmasked_tiles(grid, run.phase(tr("Simulating"), 0.02, 0.99), 256):
-            fields = simulation.at(surroundings.sites_in(grid, tile, cells, lambda _: run.progress(0)), step)
+        progress = run.phase(tr("Simulating"), 0.02, 0.99)
+
+        def write(tile: Tile, cells: Array, fields: Array) -> None:
             for band, values in enumerate(fields.T):
-                step(1.0)
+                progress(0.0)
                 file.write(tile, cells, values, band)
+
+        maps.fill_tiles(grid, surroundings, TILE // 2, simulation.at, write, progress)
         if not file.statistics[0].count:
             raise maps.no_cells()
         run.present(
