@@ -31,9 +31,11 @@ def sklearn(stations: Any, values: Any, targets: Any) -> Any:
 
 
 def gpboost_exact(stations: Any, values: Any, targets: Any, **options: Any) -> Any:
-    model = gpboost.GPModel(gp_coords=stations, cov_function="exponential", **options)
-    model.fit(y=values, X=np.ones(len(values)))
-    found = model.predict(gp_coords_pred=targets, X_pred=np.ones(len(targets)), predict_var=True)
+    """Any columns after x and y are a linear drift."""
+    drift, wanted_drift = (np.column_stack([np.ones(len(own)), own[:, 2:]]) for own in (stations, targets))
+    model = gpboost.GPModel(gp_coords=stations[:, :2].copy(), cov_function="exponential", **options)
+    model.fit(y=values, X=drift)
+    found = model.predict(gp_coords_pred=targets[:, :2].copy(), X_pred=wanted_drift, predict_var=True)
     return found["mu"], found["var"]
 
 
@@ -58,7 +60,7 @@ PEERS = {
 if __name__ == "__main__":
     given, wanted = np.loadtxt("stations.txt"), np.loadtxt("targets.txt")
     # GPBoost silently misreads an array that is not contiguous.
-    places, readings = given[:, :2].copy(), given[:, 2].copy()
+    places, readings = given[:, :-1].copy(), given[:, -1].copy()
     start = time.perf_counter()
     mean, variance = PEERS[sys.argv[1]](places, readings, wanted)
     print(time.perf_counter() - start)

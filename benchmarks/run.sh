@@ -1,13 +1,13 @@
 #!/usr/bin/env bash
-# Usage: run.sh VENV [speed|scale|papers|features|series|verdict|barriers]...   All take about half an hour.
+# Usage: run.sh VENV [speed|real|scale|papers|features|series|verdict|barriers]...   All take about half an hour.
 set -euo pipefail
 root=$(cd "$(dirname "$0")/.." && pwd)
 python=$(cd "$1" && pwd)/bin/python
 shift
-[ $# -gt 0 ] || set -- speed scale papers features series verdict barriers
+[ $# -gt 0 ] || set -- speed real scale papers features series verdict barriers
 export PEER_PYTHON=$root/.venv-peers/bin/python PYTHONPATH=$root/scripts
 
-if [[ " $* " =~ \ (speed|scale)\  ]]; then
+if [[ " $* " =~ \ (speed|real|scale)\  ]]; then
   "$root/scripts/apt-install.sh" r-cran-gstat
   # The system's numpy and scipy, so that the peers have the same BLAS and threads as the plugin.
   [ -x "$PEER_PYTHON" ] || /usr/bin/python3 -m venv --system-site-packages "$root/.venv-peers"

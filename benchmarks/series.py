@@ -2,40 +2,22 @@
 
 from __future__ import annotations
 
-import csv
-import json
 import sys
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-import headless
-from common import DATA, table
-
-headless.import_plugin()
-from kriging_le.engine import Network, Settings, Sites, Stations, fit  # noqa: E402
-from kriging_le.engine.uses.series.history import uncalibrated  # noqa: E402
-from kriging_le.engine.uses.series.learning import fit_step, learn_series  # noqa: E402
-from kriging_le.engine.uses.series.steps import Step, identities  # noqa: E402
+from common import table
+from kriging_le.engine import Settings, fit
+from kriging_le.engine.uses.series.history import uncalibrated
+from kriging_le.engine.uses.series.learning import fit_step, learn_series
+from kriging_le.engine.uses.series.steps import Step, identities
+from league_sets import read_set
 
 # The folds of official stations that are held out in turn, of four; and the steps that are scored.
 SETS = {"boulder-cocorahs-rain": (4, 30), "california-purpleair-pm25": (1, 15), "pnw-temperature-networks": (1, 13)}
 LEVELS = np.arange(0.025, 1, 0.05)
-
-
-def read_set(name: str) -> tuple[Stations, Any]:
-    """All readings of a set of the league, and the time of each."""
-    with (DATA / "league" / name / "stations.csv").open(encoding="utf-8") as file:
-        header, *rows = csv.reader(file)
-    columns = dict(zip(header, map(np.array, zip(*rows))))
-    numbers = {n: c.astype(float) for n, c in columns.items() if n.startswith("cov_") or n in ("x", "y", "background")}
-    geographic = json.loads((DATA / "league" / name / "about.json").read_text())["crs"] == "EPSG:4326"
-    positions, background = np.column_stack([numbers.pop("x"), numbers.pop("y")]), numbers.pop("background", None)
-    parties, network = np.unique(columns["party"].astype(int), return_inverse=True)
-    networks = tuple(Network(f"party {party}", int(party)) for party in parties)
-    sites = Sites(positions, geographic, numbers, background)
-    return Stations(sites, columns["value"].astype(float), network, networks, columns["station"]), columns.get("time")
 
 
 def compare(name: str, folds: int, scored: int) -> list[Any]:
