@@ -64,11 +64,11 @@ def peer(name: str, stations: Any, values: Any, targets: Any) -> tuple[float, An
     return float(output.split()[-1]), mean, sd
 
 
-def in_fresh_qgis(*steps: tuple[str, dict[str, Any]]) -> dict[str, Any]:
+def in_fresh_qgis(*steps: tuple[str, dict[str, Any]], checkout: Path = HERE.parent) -> dict[str, Any]:
     """Run algorithms as tasks in a process of their own: see `watched.py`."""
-    output = subprocess.run(
-        [sys.executable, str(HERE / "watched.py"), json.dumps(steps)], check=True, stdout=subprocess.PIPE, text=True
-    )
+    command = [sys.executable, str(checkout / "benchmarks" / "watched.py"), json.dumps(steps)]
+    environment = {**os.environ, "PYTHONPATH": str(checkout / "scripts")}
+    output = subprocess.run(command, env=environment, check=True, stdout=subprocess.PIPE, text=True)
     return json.loads(output.stdout.splitlines()[-1])
 
 

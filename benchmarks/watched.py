@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import sys
+import threading
 import time
 from pathlib import Path
 from typing import Any
@@ -22,6 +23,7 @@ def main(steps: list[tuple[str, dict[str, Any]]]) -> None:
     from qgis.core import QgsApplication, QgsProcessingAlgRunnerTask, QgsProcessingContext, QgsProcessingFeedback
     from qgis.PyQt.QtCore import QEventLoop, QTimer
 
+    from kriging_le.engine.base.parallel import _Gauge
     from kriging_le.plugin.processing.run import Run
     from kriging_le.plugin.report import charts
 
@@ -34,6 +36,15 @@ def main(steps: list[tuple[str, dict[str, Any]]]) -> None:
         progress(run, fraction)
 
     Run.progress = watched  # type: ignore[method-assign]
+    # A task can end only once its other threads have noticed too.
+    own, note, longest = threading.local(), _Gauge.__call__, [0.0]
+
+    def noted(gauge: _Gauge, fraction: float, /) -> None:
+        now = time.perf_counter()
+        longest[0], own.last = max(longest[0], now - getattr(own, "last", now)), now
+        note(gauge, fraction)
+
+    _Gauge.__call__ = noted  # type: ignore[method-assign,assignment]
     idle, ticks, timer, loop = megabytes(), [time.perf_counter()], QTimer(), QEventLoop()
     timer.timeout.connect(lambda: ticks.append(time.perf_counter()))
     timer.start(5)
@@ -47,6 +58,7 @@ def main(steps: list[tuple[str, dict[str, Any]]]) -> None:
         if loop.exec():
             sys.exit(feedback.textLog())
     stall, deaf = (max(later - earlier for earlier, later in zip(times, times[1:])) for times in (ticks, checks))
+    deaf = max(deaf, longest[0])
     print(
         json.dumps(
             {"seconds": time.perf_counter() - ticks[0], "megabytes": megabytes() - idle, "stall": stall, "deaf": deaf}

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ..base.data import Array
-from ..base.progress import Progress
+from ..base.progress import Progress, silent
 from ..covariance.axes import HORIZONTAL
 from ..equations.prediction import Prediction
 from ..equations.specification import Targets
@@ -97,10 +97,12 @@ def kernel_moments(model: Model, folds: Folds, progress: Progress) -> list[tuple
     ]
 
 
-def combined(model: Model, folds: Folds, moments: list[tuple[Moments, Moments]]) -> HeldOut:
+def combined(
+    model: Model, folds: Folds, moments: list[tuple[Moments, Moments]], progress: Progress = silent
+) -> HeldOut:
     """The kernels' `moments` as the user would get them."""
     (mean, variance), (cell_mean, cell_variance) = (model.mix(own) for own in zip(*moments))
-    variance = variance * model.station_factor(mean, variance, folds.judges)
+    variance = variance * model.station_factor(mean, variance, folds.judges, progress)
     cells = model.spec.targets(folds.cells.take(slice(len(cell_mean))))
     over_map = model.distribution(
         cell_mean, cell_variance * model.local_factor(cells.coordinates, cell_mean, cell_variance)
@@ -113,7 +115,7 @@ def combined(model: Model, folds: Folds, moments: list[tuple[Moments, Moments]])
 
 def hold_out(model: Model, folds: Folds, moments: list[tuple[Moments, Moments]], progress: Progress) -> HeldOut:
     """If the parameters were tuned to the left-out errors, each judge gets ones that were tuned without it."""
-    found = combined(model, folds, moments)
+    found = combined(model, folds, moments, progress)
     if not model.fitted.apart:
         return found
     mean, variance = np.empty((2, len(folds.judges)))

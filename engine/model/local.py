@@ -10,7 +10,7 @@ from scipy.spatial import cKDTree
 
 from ..base.data import Array
 from ..base.parallel import in_parallel
-from ..base.progress import Progress, silent
+from ..base.progress import Progress
 
 _CHUNK = 4096  # sites
 
@@ -70,11 +70,11 @@ class Dispersion:
         varying = by_place * (np.interp(np.nan_to_num(level), self.levels, self.by_level) if len(self.levels) else 1.0)
         return self.factor * (1 + (varying - 1) * self.reach / np.fmax(variance, self.reach))
 
-    def at_place(self, tree: cKDTree, points: Array, skip: int = 0) -> Array:
+    def at_place(self, tree: cKDTree, points: Array, skip: int, progress: Progress) -> Array:
         """`tree` holds the stations of `rows`. The `skip` nearest are passed over."""
 
         def factor(start: int, _: Progress) -> Array:
             total, weight = local_mean(tree, self.squares, points[start : start + _CHUNK], self.neighbours, skip)
             return (self.prior + total) / (self.prior + weight)
 
-        return np.concatenate([np.zeros(0), *in_parallel(factor, range(0, len(points), _CHUNK), silent)])
+        return np.concatenate([np.zeros(0), *in_parallel(factor, range(0, len(points), _CHUNK), progress)])

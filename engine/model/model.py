@@ -85,6 +85,7 @@ class Model:
             Predictor(spec, self.system, kernel, member.values, member.coefficients)
             for kernel, member in zip(kernels, fitted.members)
         ]
+        self._stations_by_place: Array = None
         self.weights = [member.weight for member in fitted.members]
 
     @property
@@ -112,7 +113,9 @@ class Model:
 
         def fill(rows: Array, step: Progress) -> None:
             targets = self.spec.targets(sites if len(rows) == len(sites) else sites.take(rows))
-            mean[rows], variance[rows] = self.localised(targets, *self.kriged(targets, step))
+            kriged = self.kriged(targets, step)
+            factor = self.local_factor(targets.coordinates, *kriged, step)
+            mean[rows], variance[rows] = self.localised(targets, *kriged, factor)
 
         in_parallel(fill, self.batches(sites), progress)
         return self.distribution(mean, variance)
@@ -137,21 +140,23 @@ class Model:
         # A peak is as likely to be an error as not.
         return mean + peak, variance + (peak / 2) ** 2
 
-    def local_factor(self, coordinates: Array, mean: Array, variance: Array) -> Array:
+    def local_factor(self, coordinates: Array, mean: Array, variance: Array, progress: Progress = silent) -> Array:
         """On the kriged variance."""
-        return self.fitted.dispersion.total(self._by_place(coordinates, 0), mean, variance)
+        return self.fitted.dispersion.total(self._by_place(coordinates, 0, progress), mean, variance)
 
-    def station_factor(self, mean: Array, variance: Array, rows: Array | slice = slice(None)) -> Array:
+    def station_factor(
+        self, mean: Array, variance: Array, rows: Array | slice = slice(None), progress: Progress = silent
+    ) -> Array:
         """As `local_factor`, but passing over each station's own error."""
+        if self._stations_by_place is None:
+            self._stations_by_place = np.ones(len(self.system)) * self._by_place(self.system.coordinates, 1, progress)
         return self.fitted.dispersion.total(self._stations_by_place[rows], mean, variance)
 
-    @cached_property
-    def _stations_by_place(self) -> Array:
-        return np.broadcast_to(self._by_place(self.system.coordinates, 1), len(self.system))
-
-    def _by_place(self, coordinates: Array, skip: int) -> Array:
+    def _by_place(self, coordinates: Array, skip: int, progress: Progress) -> Array:
         dispersion = self.fitted.dispersion
-        return dispersion.at_place(self._judges, self._near(coordinates), skip) if dispersion.neighbours else 1.0
+        if not dispersion.neighbours:
+            return 1.0
+        return dispersion.at_place(self._judges, self._near(coordinates), skip, part(progress, 1, 1))
 
     def distribution(self, mean: Array, variance: Array) -> Prediction:
         return Prediction(mean, np.sqrt(variance), self.spec.transform, self.fitted.dispersion.degrees)

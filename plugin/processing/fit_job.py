@@ -97,7 +97,7 @@ class FitJob:
             dated=series,
             exclude=given.text("EXCLUDE"),
             step_field=given.text("STEP_FIELD"),
-            step=given.period("STEP", "STEP")[0],
+            step=given.date("STEP"),
             statistic=given.choice("STATISTIC") if given.given("STEP_FIELD") else "mean",
             limits=Limits(given.number("DETECTION_LIMIT"), given.text("CENSORED_FIELD")),
             by_time=by_time,

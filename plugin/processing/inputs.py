@@ -113,20 +113,18 @@ class Inputs:
         text = self._noted(name, str(plain(self._raw(name)))) if self.given(name) else ""
         return float(parse_times([text], f"'{self.label(name)}'", plain_seconds=True).seconds[0]) if text else None
 
+    def date(self, name: str) -> float | None:
+        text = self._noted(name, str(plain(self._raw(name)))) if self.given(name) else ""
+        return float(parse_times([text], f"'{self.label(name)}'").seconds[0]) if text else None
+
     def period(self, start: str, end: str) -> tuple[float | None, float | None]:
-        """As dates. A year, month or day as the end includes all of it."""
-        texts = [self._noted(name, str(plain(self._raw(name)))) if self.given(name) else "" for name in (start, end)]
-        first, last = (
-            float(parse_times([text], f"'{self.label(name)}'").seconds[0]) if text else None
-            for name, text in zip((start, end), texts)
-        )
-        return first, None if last is None else end_of(texts[1])
+        """A year, month or day as the end includes all of it."""
+        return self.date(start), None if self.date(end) is None else end_of(str(plain(self._raw(end))))
 
     def at_band(self, background: Raster) -> Raster:
         band = self.number("BACKGROUND_BAND")
         try:
-            name = "STEP" if self.given("STEP") else "TIME"
-            time = self.period(name, name)[0]
+            time = self.date("STEP" if self.given("STEP") else "TIME")
         except InputError:  # a count of seconds, which is no date
             time = None
         background = with_band(background, None if band is None else int(band), time)
