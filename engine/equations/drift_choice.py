@@ -12,7 +12,8 @@ import numpy as np
 from ..base.data import Array, Sites
 from ..base.errors import InputError
 from ..base.limits import MAX_CATEGORIES, MAX_SECOND_ORDER
-from ..base.linalg import product
+from ..base.linalg import product, triangle
+from ..base.progress import Progress
 from ..base.robust import robust_spread
 from ..base.settings import Settings
 from .drift import BACKGROUND, EAST, NORTH, Column, Drift, Input
@@ -57,15 +58,16 @@ def independent(
 ) -> list[Column]:
     """Drop each column that is constant at the stations or, unless it `may_repeat`, repeats earlier ones."""
     kept: list[Column] = []
-    basis = np.empty((1 if may_repeat else len(columns) + 1, len(sites)))
-    basis[0] = len(sites) ** -0.5
-    for column in columns:
-        rest = np.array(column.read(sites, coordinates), dtype=float)
+    # The triangle's short columns have the same lengths and angles.
+    ones, *shortened = triangle(np.array([np.ones(len(sites)), *(c.read(sites, coordinates) for c in columns)]).T).T
+    basis = np.empty((1 if may_repeat else len(columns) + 1, len(ones)))
+    basis[0] = ones / len(sites) ** 0.5
+    for column, rest in zip(columns, shortened):
         for _ in range(2):  # once leaves rounding errors behind
-            rest -= product(basis[: len(kept) + 1].T, product(basis[: len(kept) + 1], rest))
-        if rest.std() > 1e-5:
+            rest = rest - product(basis[: len(kept) + 1].T, product(basis[: len(kept) + 1], rest))
+        if (length := np.sqrt(np.sum(rest**2))) > 1e-5 * len(sites) ** 0.5:
             kept.append(column)
-            basis[len(kept) : len(kept) + 1] = rest / np.sqrt(np.sum(rest**2))
+            basis[len(kept) : len(kept) + 1] = rest / length
         elif len(column.inputs) == 1 and column.inputs[0].is_covariate:
             cause = "is the same at every station" if column.unit == math.inf else "only repeats other covariates"
             warnings.append(f"The covariate '{column.name}' {cause}, so it was dropped.")
@@ -130,7 +132,9 @@ def _check_names(sites: Sites, settings: Settings) -> None:
         )
 
 
-def build_drift(sites: Sites, coordinates: Array, evidence: Evidence, settings: Settings, warnings: list[str]) -> Drift:
+def build_drift(
+    sites: Sites, coordinates: Array, evidence: Evidence, settings: Settings, warnings: list[str], progress: Progress
+) -> Drift:
     _check_names(sites, settings)
     # With a fixed sill the user asks for classical kriging, whose coefficients have no prior.
     shrink, unit = settings.shrinkage and "sill" not in settings.fixed, robust_spread(evidence.reference)
@@ -141,6 +145,7 @@ def build_drift(sites: Sites, coordinates: Array, evidence: Evidence, settings: 
     raw = {n: v for n, v in sites.covariates.items() if n not in (*settings.categorical, settings.known_mean)}
     numeric = [standardised(name, True, column) for name, column in raw.items()]
     numeric = [_held(i, raw[i.name], evidence, np.ptp(raw[i.name])) for i in numeric] if shrink else numeric
+    progress(0.0)
     # One covariate often outweighs all others. The rest share a prior, which hundreds of them cannot overfit.
     strongest = max(numeric, key=lambda item: item.strength, default=None)
     alone = [
@@ -154,6 +159,7 @@ def build_drift(sites: Sites, coordinates: Array, evidence: Evidence, settings: 
     # With a prior, more covariates than stations do no harm.
     may_repeat = shrink and len(numeric) > len(sites) / 2
     columns = plain_columns(sites, coordinates, settings, warnings, linear, spread, may_repeat)
+    progress(0.0)
     drift, level_spread = Drift(tuple(columns), float(np.median(evidence.reference)), None), math.inf
     smoothed = drift.numeric_covariates()
 
@@ -176,6 +182,7 @@ def build_drift(sites: Sites, coordinates: Array, evidence: Evidence, settings: 
     if shrink and smoothed and not settings.second_order and len(evidence.order) >= _FEWEST_FOR_SMOOTH:
         inputs = [item.raw(sites, coordinates) for item in smoothed]
         drift = replace(drift, smooth=build_smooth(inputs, evidence.ranks, evidence.order), smoothed=tuple(smoothed))
+    progress(0.0)
     if any(item.held for item in drift.inputs()):
         drift = replace(drift, beyond=unit / 2)
     return with_level(drift, settings, level_spread)

@@ -12,6 +12,7 @@ import numpy as np
 from ..base.data import Array, Sites, Stations
 from ..base.errors import InputError
 from ..base.ordering import coarse_to_fine
+from ..base.progress import Progress, silent
 from ..base.robust import mid_ranks, robust_spread, tamed
 from ..base.settings import Settings
 from ..covariance.axes import Axes, metres
@@ -62,6 +63,7 @@ class Specification:
         settings: Settings,
         transform: Transform,
         formula: Callable[[Specification], Formula] | None = None,
+        progress: Progress = silent,
     ) -> None:
         """`formula` gives a stored model's terms. Without it they are chosen."""
         self.stations, self.settings, self.transform = stations, settings, transform
@@ -75,7 +77,7 @@ class Specification:
         self.flexible = settings.bias != "offset" and not self.textbook
         self.values = np.where(self.other, stations.values, transform.forward(stations.values))
         self.sites = self._transformed(stations.sites)
-        self.formula = formula(self) if formula else self._choose_formula()
+        self.formula = formula(self) if formula else self._choose_formula(progress)
         self.drift = self.formula.drift
 
         biased = ~self.reference & ~self.other
@@ -112,13 +114,13 @@ class Specification:
             gains=gains,
         )
 
-    def _choose_formula(self) -> Formula:
+    def _choose_formula(self, progress: Progress) -> Formula:
         scores, ranks = np.zeros((2, len(self.values)))
         for _, member in self.members():
             own = tamed(self.values[member])
             scores[member], ranks[member] = (own - own.mean()) / (own.std() or 1.0), mid_ranks(self.values[member])
         evidence = Evidence(self.values[self.reference], scores, ranks, self.order[~self.other[self.order]])
-        drift = build_drift(self.sites, metres(self.sites), evidence, self.settings, self.warnings)
+        drift = build_drift(self.sites, metres(self.sites), evidence, self.settings, self.warnings, progress)
         ranked = [item.name for item in sorted(drift.numeric_covariates(), key=lambda item: -item.strength)]
         named = [name for name in ranked[1:] if f"range:covariate:{name}" in self.settings.named]
         return Formula(drift, (*ranked[:1], *named))

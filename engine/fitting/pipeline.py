@@ -46,7 +46,7 @@ def prepare(
     progress(0.0)
     choosing = 0.0 if knowledge else 0.2
     transform = knowledge.transform if knowledge else choose_transform(stations, settings, part(progress, 0, choosing))
-    spec = Specification(stations, settings, transform)
+    spec = Specification(stations, settings, transform, progress=part(progress, choosing, choosing))
     if knowledge and knowledge.calibration:
         spec.system = knowledge.calibration.applied(spec.system)
     else:  # a series checks the names over all its steps, as one may lack a network

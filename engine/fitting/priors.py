@@ -42,7 +42,7 @@ def drift_residuals(spec: Specification) -> Array:
     design = system.design[:, is_plain if len(system) > 4 * is_plain.sum() else is_free]
     if not 0 < design.shape[1] < len(system):
         return targets
-    return targets - product(design, lstsq(design, sound, cond=1e-9)[0])
+    return targets - product(design, lstsq(design, sound, cond=1e-9, lapack_driver="gelsy")[0])
 
 
 class Priors:

@@ -81,6 +81,8 @@ def compete(estimator: Estimator, first: Candidate) -> list[Candidate]:
     if open_choice:
         previous = first
         for family in AUTO_FAMILIES[1:]:
+            if contest.crowded and previous.optimum.evidence < first.optimum.evidence:
+                break  # a smoother kernel has lost already
             structure = replace(first.structure, family=family)
             start = _as_family(previous, family, estimator.priors.extent)
             if previous is not first and previous.optimum.evidence > first.optimum.evidence + _HOPELESS:

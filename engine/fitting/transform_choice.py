@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..base.data import Array, Stations
+from ..base.data import Array, Sites, Stations
 from ..base.progress import Progress, part
 from ..base.robust import robust_spread
 from ..base.settings import Settings
@@ -61,7 +61,8 @@ def _quick(settings: Settings) -> Settings:
 
 def _sample(stations: Stations, settings: Settings) -> Stations:
     """Of the networks that are on the reference's scale: all of a small one, and an even share of the others."""
-    spec = Specification(stations, _quick(settings), Transform())
+    bare = replace(stations, sites=Sites(stations.sites.positions, stations.sites.geographic))
+    spec = Specification(bare, Settings(), Transform())
     ours, usable = stations.values[spec.reference], spec.reference.copy()
     for _, member in spec.members():
         theirs = stations.values[member]
@@ -75,7 +76,7 @@ def best_transform(sets: list[Stations], everyone: list[Stations], settings: Set
     plain = Transform(None, settings.lower, settings.upper)
     samples, sound, skewed, negative = [_sample(stations, settings) for stations in sets], [], False, False
     for sample in samples:
-        spec = Specification(sample, _quick(settings), plain)
+        spec = Specification(sample, _quick(settings), plain, progress=part(progress, 0, 0))
         estimator = new_estimator(spec, part(progress, 0, 0))
         trusted = ~estimator.gross & (estimator.system.weights.inflation < 25)
         below = sample.values < 0

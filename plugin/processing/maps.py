@@ -128,8 +128,8 @@ def fill_tiles(
     progress: Progress,
 ) -> None:
     """Rasters are read and written on this thread, which owns them, while another computes."""
-    # Terrain adds dozens of coordinates to each cell.
-    tiles = unmasked_tiles(grid, progress, min(size, TILE // 2) if surroundings.terrain else size)
+    inputs = len(surroundings.rasters()) + 64 * bool(surroundings.terrain)  # it has as many coordinates
+    tiles = unmasked_tiles(grid, progress, min(size, TILE if inputs <= 16 else TILE // 2))
     # Reading runs a tile ahead, and must not move the bar there.
     jobs = (
         ((tile, cells, surroundings.sites_in(grid, tile, cells, part(progress, 0, 0))), step)
