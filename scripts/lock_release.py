@@ -71,8 +71,11 @@ def cases() -> Iterator[tuple[str, tuple[Any, Any], dict[str, Any]]]:
         yield f"time-{kind}", scene(60, "time", "height"), {"space_time": kind}
     for objective in ("error", "error_and_calibration"):
         yield f"objective-{objective}", scene(40), {"objective": objective}
-    yield "bounds", scene(50), {"lower": 7.5, "upper": 10.0}
-    yield "bounds-and-root", scene(50, "proxies"), {"lower": 7.5, "upper": 10.0, "transform": "sqrt"}
+    bounds = {"lower": 7.5, "upper": 10.0}
+    for name, inputs, transform in (("bounds", (), "auto"), ("bounds-and-root", ("proxies",), "sqrt")):
+        stations, sites = scene(50, *inputs)
+        bounded = replace(stations, values=np.clip(stations.values, *bounds.values()))
+        yield name, (bounded, sites), {**bounds, "transform": transform}
     yield "proxies", scene(60, "proxies"), {}
     yield "covariates", scene(90, "hill", "use", "climate"), {"categorical": ("use",)}
     yield "covariate-axis", scene(50, "hill"), {"start": {"range:covariate:hill": 200.0}}
@@ -95,7 +98,23 @@ def cases() -> Iterator[tuple[str, tuple[Any, Any], dict[str, Any]]]:
     yield "neighbours", scene(700, "hill"), {"solver": "neighbours"}
     stations, sites = scene(40)
     yield "no-pattern", (replace(stations, values=np.random.default_rng(0).normal(size=40)), sites), {}
+    yield from faulty_cases()
     yield "no-first-party", (stations.take(stations.network > 0), sites), {}
+
+
+def faulty_cases() -> Iterator[tuple[str, tuple[Any, Any], dict[str, Any]]]:
+    stations, sites = scene(120, "skew")
+    values, x, random = stations.values, stations.sites.positions[:, 0], np.random.default_rng(0)
+    low, high = np.quantile(values, [0.3, 0.9])
+    censored = (values > high).astype(int) - (values < low)
+    yield "limits", (replace(stations, values=np.clip(values, low, high), censored=censored), sites), {}
+    yield "zeros", (replace(stations, values=np.maximum(values - low, 0)), sites), {}
+    yield "gross", (replace(stations, values=np.log(values) * np.where(np.arange(120) == 3, 10, 1)), sites), {}
+    useless = np.where(stations.network > 0, 3 * np.sin(x / 9e3), np.log(values))
+    yield "muted", (replace(stations, values=useless, networks=(NETWORKS[0], NETWORKS[2])), sites), {}
+    stations, sites = scene(400)
+    uneven = stations.values + (stations.sites.positions[:, 0] > 6e4) * random.normal(size=400)
+    yield "dispersion", (replace(stations, values=uneven, network=None), sites), {}
 
 
 def answers(model: Any, sites: Any) -> dict[str, Any]:
@@ -158,6 +177,7 @@ def store_plugin_files(folder: Path, run: Any) -> None:
         "climb": {"DEM": dem},
         "height": {"DEM": dem, "TERRAIN": "height"},
         "radial": {"RADIAL_TREND": area, "COVARIATES": [dem]},
+        "barriers": {"BARRIERS": area, "COVARIATES": [dem]},
     }
     for name, settings in variants.items():
         model: dict[str, Any] = {"MODEL": str(folder / f"{name}.qgis.json")}
@@ -170,21 +190,33 @@ def store_plugin_files(folder: Path, run: Any) -> None:
     run("krigingle:variogram", {"INPUT": stations, "VALUE_FIELD": "value", "STATION_CRS": CRS, **outputs})
 
 
-def store_dialog_settings(path: Path) -> None:
-    from qgis.core import QgsSettings
+def store_dialog_entries(path: Path, stations: Path) -> None:
+    """What the dialog keeps in a project: its settings, and one run."""
+    from qgis.core import QgsProject, QgsVectorLayer
     from qgis.gui import QgsMapCanvas
+    from qgis.PyQt.QtTest import QTest
 
     from kriging_le.plugin.gui.dialog import KrigingDialog
 
-    canvas = QgsMapCanvas()
+    project, canvas = QgsProject.instance(), QgsMapCanvas()
+    uri = f"{stations.as_uri()}?type=csv&xField=x&yField=y&crs={CRS}"
+    layer = project.addMapLayer(QgsVectorLayer(uri, "stations", "delimitedtext"))
     dialog = KrigingDialog(SimpleNamespace(mainWindow=lambda: None, mapCanvas=lambda: canvas))
     changed = {"KERNEL": "matern32", "TRANSFORM": "sqrt", "LOWER_BOUND": 0, "ROBUST": False, "CELL_SIZE": 250.0}
-    changed.update(TARGET_CRS=CRS, FIXED="nugget=0.1", THRESHOLDS="1, 2", SIDE="below", MEAN="maps/mean.tif")
-    for name, value in changed.items():
-        dialog.form.set_value(name, value)
+    changed.update(TARGET_CRS=CRS, FIXED="nugget=0.1", THRESHOLDS="1, 2", SIDE="below", DETECTION_LIMIT=0.5)
+    dialog.form.restore({"FIRST_PARTY": {"layer": layer.id(), "field": "value"}, **changed})
     dialog.show()
+    for is_done in (lambda: "Ready" in dialog.status.text(), lambda: dialog.runs.runs):
+        while not is_done():
+            QTest.qWait(50)
+        if not dialog.runs.runs:
+            dialog.run_button.click()
+    project.removeAllMapLayers()
+    dialog.form.set_value("MEAN", "maps/mean.tif")
     dialog.close()
-    path.write_text(QgsSettings().value("kriging_le/dialog"), encoding="ascii")
+    entries = {name: json.loads(project.readEntry("kriging_le", name)[0]) for name in ("settings", "runs")}
+    entries["runs"]["values"][0]["files"] = {}  # they were temporary
+    write_json(path, entries)
 
 
 if __name__ == "__main__":
@@ -197,7 +229,7 @@ if __name__ == "__main__":
         with zipfile.ZipFile(target / "files.zip", "w", zipfile.ZIP_DEFLATED) as archive:
             for file in sorted(Path(scratch).iterdir()):
                 archive.write(file, file.name)
-    store_dialog_settings(target / "dialog.json")
+        store_dialog_entries(target / "project.json", Path(scratch) / "stations.csv")
     for example in (headless.ROOT / "resources" / "models").iterdir():
         shutil.copy(example, target)
     headless.leave()

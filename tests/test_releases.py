@@ -10,7 +10,7 @@ import zipfile
 
 import numpy as np
 import pytest
-from qgis.core import QgsSettings
+from qgis.core import QgsProject, QgsSettings
 
 from kriging_le.engine import Simulation, Sites, load_model, predict_area, save_model, station_table, summarise
 from kriging_le.plugin.gui.dialog import KrigingDialog
@@ -78,7 +78,17 @@ def test_a_parameter_file_sets_the_same_parameters(files, run, release):
     assert expected and run.summary["parameters"].items() >= expected.items()
 
 
-@pytest.mark.parametrize("release", RELEASES, ids=lambda release: release.name)
+def with_file(name):
+    releases = [release for release in RELEASES if (release / name).exists()]
+    return pytest.mark.parametrize("release", releases, ids=lambda release: release.name)
+
+
+def assert_restored(state, stored):
+    for name, value in stored.items():
+        assert state[name] == value or not (state[name] or value), name
+
+
+@with_file("dialog.json")
 def test_the_dialogs_settings_open_whole(provider, qgis_iface, release):
     text = (release / "dialog.json").read_text()
     QgsSettings().setValue("kriging_le/dialog", text)
@@ -86,5 +96,16 @@ def test_the_dialogs_settings_open_whole(provider, qgis_iface, release):
     state = dialog.form.state()
     dialog.shut_down()
     QgsSettings().remove("kriging_le/dialog")
-    for name, value in json.loads(text)["values"].items():
-        assert state[name] == value or not (state[name] or value), name
+    assert_restored(state, json.loads(text)["values"])
+
+
+@with_file("project.json")
+def test_a_projects_settings_and_runs_open_whole(provider, qgis_iface, release):
+    entries = json.loads((release / "project.json").read_text())
+    for name, entry in entries.items():
+        QgsProject.instance().writeEntry("kriging_le", name, json.dumps(entry))
+    dialog = KrigingDialog(qgis_iface)
+    state, runs, shown = dialog.form.state(), dialog.runs.runs, dialog.outcome.text.toPlainText()
+    dialog.shut_down()
+    assert_restored(state, entries["settings"]["values"])
+    assert runs == entries["runs"]["values"] and runs[0]["summary"]["verdict"][0] in shown
