@@ -44,7 +44,7 @@ def main(steps: list[tuple[str, dict[str, Any]]]) -> None:
         longest[0], own.last = max(longest[0], now - getattr(own, "last", now)), now
         note(gauge, fraction)
 
-    _Gauge.__call__ = noted  # type: ignore[method-assign,assignment]
+    _Gauge.__call__ = noted  # type: ignore[method-assign]
     idle, ticks, timer, loop = megabytes(), [time.perf_counter()], QTimer(), QEventLoop()
     timer.timeout.connect(lambda: ticks.append(time.perf_counter()))
     timer.start(5)

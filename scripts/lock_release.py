@@ -74,7 +74,7 @@ def cases() -> Iterator[tuple[str, tuple[Any, Any], dict[str, Any]]]:
     bounds = {"lower": 7.5, "upper": 10.0}
     for name, inputs, transform in (("bounds", (), "auto"), ("bounds-and-root", ("proxies",), "sqrt")):
         stations, sites = scene(50, *inputs)
-        bounded = replace(stations, values=np.clip(stations.values, *bounds.values()))
+        bounded = replace(stations, values=np.clip(stations.values, bounds["lower"], bounds["upper"]))
         yield name, (bounded, sites), {**bounds, "transform": transform}
     yield "proxies", scene(60, "proxies"), {}
     yield "covariates", scene(90, "hill", "use", "climate"), {"categorical": ("use",)}

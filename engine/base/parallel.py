@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import queue
 import threading
+from collections import deque
 from collections.abc import Generator, Iterable, Sequence
 from concurrent import futures
 from typing import Any, Callable, TypeVar
@@ -36,9 +37,13 @@ class _Gauge:
         self.done = max(self.done, fraction)
 
 
+def _thread_count() -> int:
+    return min(openblas.thread_count(), _MOST_THREADS)
+
+
 def in_parallel(work: Callable[[Any, Progress], Result], items: Sequence[Any], progress: Progress) -> list[Result]:
     """`work(item, progress)` for each item. The given `progress` is called on this thread alone."""
-    count = min(openblas.thread_count(), len(items), _MOST_THREADS)
+    count = min(_thread_count(), len(items))
     with openblas.one_thread():
         if count < 2 or getattr(_this, "is_worker", False):
             return [work(item, _begun(progress, index, len(items))) for index, item in enumerate(items)]
@@ -77,23 +82,34 @@ def _on_threads(work: Callable[[Any, Progress], Any], items: Sequence[Any], coun
     return results
 
 
-def overlapped(work: Callable[[Any, Progress], Result], jobs: Iterable[tuple[Any, Progress]]) -> Generator[Result]:
-    """`work(item, progress)` for each job in turn, on another thread, while this one makes the next job and uses the
-    last result. Each job's own progress is called on this thread. Close the iterator if it is left early.
+def overlapped(
+    work: Callable[[Any, Progress], Result], jobs: Iterable[tuple[Any, Progress]], side_by_side: bool = False
+) -> Generator[Result]:
+    """`work(item, progress)` for each job on another thread, while this one makes jobs and uses their results.
+
+    Jobs run in turn, each with all cores, or `side_by_side` with one each. Results come in order, and each job's own
+    progress is called on this thread. Close the iterator if it is left early.
     """
-    stop, pending, running = threading.Event(), iter(jobs), []
+    stop, running = threading.Event(), deque[tuple[futures.Future, _Gauge, Progress]]()
+    count = _thread_count() if side_by_side else 1
+
+    def serve(item: Any, gauge: _Gauge) -> Result:
+        _this.is_worker = side_by_side
+        return work(item, gauge)
+
+    def oldest() -> Result:
+        future, gauge, progress = running[0]
+        while futures.wait([future], _POLL_SECONDS).not_done:
+            progress(gauge.done)
+        return running.popleft()[0].result()
+
     try:
-        finished: list[Result] = []
-        job = next(pending, None)
-        while job:
-            (item, progress), gauge = job, _Gauge(stop)
-            running = [start(functools.partial(work, item, gauge))]
+        for item, progress in jobs:
+            finished, gauge = [oldest()] if len(running) == count else [], _Gauge(stop)
+            running.append((start(functools.partial(serve, item, gauge)), gauge, progress))
             yield from finished
-            job = next(pending, None)
-            while futures.wait(running, _POLL_SECONDS).not_done:
-                progress(gauge.done)
-            finished = [running[0].result()]
-        yield from finished
+        while running:
+            yield oldest()
     finally:
         stop.set()
-        futures.wait(running)
+        futures.wait([future for future, _, _ in running])

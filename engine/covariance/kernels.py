@@ -19,6 +19,7 @@ from ..base.linalg import column_squares, inner, product
 from .families import FAMILIES
 
 _STRIP = 100  # rows
+_MANY_SITES = 2048
 
 Values = Mapping[str, float]
 # The likelihood needs two things of each derivative dK, and neither needs dK itself: Σ weight ∘ dK, and dK · probe.
@@ -28,11 +29,12 @@ Derivatives = Callable[[Container[str], list[Array], Array, Array], Iterator[Con
 
 
 def squared_lags(first: Array, second: Array) -> Array:
-    if first.shape[1] <= 8:
+    if not (first.size and second.size) or (first.shape[1] <= 8 and len(second) < _MANY_SITES):
         return cdist(first, second, "sqeuclidean")
-    # Faster on the many axes of terrain and barriers, at the price of lags that are off by 1e-8 of the extent.
-    left = np.column_stack([-2 * first, column_squares(first.T), np.ones(len(first))])
-    square = product(left, np.vstack([second.T, np.ones(len(second)), column_squares(second.T)]))
+    # Faster for many sites, or the many axes of terrain and barriers. Lags are off by 1e-8 of the sites' extent.
+    first, right = first - second[0], np.ones((second.shape[1] + 2, len(second)))
+    right[-1] = column_squares(np.subtract(second.T, second[0][:, None], out=right[:-2]))
+    square = product(np.column_stack([-2 * first, column_squares(first.T), np.ones(len(first))]), right)
     return np.abs(square, out=square)
 
 
@@ -128,7 +130,7 @@ class Factor:
             own, theirs = first[:, self.region], second[:, self.region]
             return 1.0 if len(np.union1d(own, theirs)) == 1 else (np.abs(own[:, None] - theirs) < 1).astype(float)
         scaling = self.scaling(values, first.shape[1])[0].T
-        square = squared_lags(product(first, scaling), product(second, scaling))
+        square = squared_lags(product(first, scaling), product(scaling.T, second.T).T)
         return FAMILIES[self.family](square, values.get(self.smoothness, 0.0), False)[0]
 
     def linearise(self, values: Values, coordinates: Array) -> tuple[Array, Derivatives]:

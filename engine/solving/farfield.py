@@ -34,7 +34,7 @@ _EXACT_WORK = 2e9  # stations² × sites of one exact piece: a few hundredths of
 
 def moments(posterior: Posterior, targets: Targets, progress: Progress, others: Readings | None = None) -> Array:
     """As `Posterior.moments`."""
-    found, count = np.empty((2 + (len(others) if others else 0), len(targets))), len(posterior.system)
+    found, count = np.empty((2 + len(others or ()), len(targets))), len(posterior.system)
     scaling = posterior.kernel.scaling(posterior.values, targets.coordinates.shape[1])
     worthwhile = bool(posterior.kernel.terms) and count >= _FEWEST_STATIONS
     stations, sites = product(scaling, posterior.system.coordinates.T), product(scaling, targets.coordinates.T)
@@ -88,7 +88,10 @@ class _Tile:
     ) -> None:
         self._posterior, self._targets, self._rows, self._points = posterior, targets, rows, points
         self._others, self._checks = others, rim_sample(points, 8, 0.3)
-        self._exact = self._exactly(self._checks)
+
+    def _least_variance(self) -> float:
+        nugget, prior = self._posterior.nugget, self._posterior.prior_variance(self._targets.take(self._rows[:1]))[0]
+        return nugget if nugget > 0.01 * prior else self._exactly(self._checks)[1].min()
 
     def _exactly(self, sites: Array) -> Array:
         posterior, targets = self._posterior, self._targets.take(self._rows[sites])
@@ -104,7 +107,7 @@ class _Tile:
         posterior, system = self._posterior, self._posterior.system
         sampled = np.union1d(rim_sample(self._points, _SAMPLED, 0.0), outposts(self._points, _SAMPLED))
         sample = self._targets.take(self._rows[sampled])
-        tolerance = self._usual_error = tolerance * self._exact[1].min() ** 0.5
+        tolerance = self._usual_error = tolerance * self._least_variance() ** 0.5
         covariances = posterior.covariances(sample.coordinates)
         stations = find_skeleton(covariances, posterior.sensitivity, near, tolerance, _MOST_SKELETON)
         if stations is None:
@@ -132,7 +135,7 @@ class _Tile:
         """None if they miss the tolerance."""
         posterior, targets, size = self._posterior, self._targets, self._form.shape[1]
         stations, step = posterior.system.coordinates[self._stations], max(_CHUNK_ENTRIES // max(size, 1), 512)
-        found, doubts = np.empty((len(self._exact), len(self._rows))), np.empty((2, len(self._rows)))
+        found, doubts = np.empty((2 + len(self._others or ()), len(self._rows))), np.empty((2, len(self._rows)))
         squares, means = len(self._signs), len(self._signs) + 2 * WITNESSES
         for start in range(0, len(self._rows), step):
             progress(done)
@@ -156,8 +159,8 @@ class _Tile:
         if len(unusual) > _MOST_UNUSUAL * len(self._rows):
             return None
         found[:, unusual], risks[:, unusual] = posterior.moments(targets.take(self._rows[unusual]), self._others), 0.0
-        hardest = np.array([*risks.argmax(axis=1), found[1].argmin()])
-        ours, exact = found[:, [*self._checks, *hardest]], np.hstack([self._exact, self._exactly(hardest)])
+        checks = np.array([*self._checks, *risks.argmax(axis=1), found[1].argmin()])
+        ours, exact = found[:, checks], self._exactly(checks)
         ours[1], exact[1] = np.sqrt(ours[1]), np.sqrt(exact[1])
         # Other readings are many, so the largest of their errors may be larger.
         errors = np.abs(ours - exact).max(axis=1) / (TOLERANCE * exact[1].min() + 1e-300)

@@ -118,7 +118,7 @@ class Posterior:
 
     def moments(self, targets: Targets, others: Readings | None = None) -> Array:
         """Rows of the mean less the drift's offset, the variance with the nugget, and the means of any `others`."""
-        found = np.empty((2 + (len(others) if others else 0), len(targets)))
+        found = np.empty((2 + len(others or ()), len(targets)))
         size = max(_ENTRIES // len(self.system), len(self.system))
         for start in range(0, len(targets), size):
             piece = targets.take(slice(start, start + size))

@@ -134,7 +134,7 @@ def write_model_outputs(
         preview = _preview(model, surroundings, grid, progress) if grid else None
         validation = validate(model, check, progress)
         comparisons, origin = validation.comparisons, provenance(run, job, reader, surroundings)
-        run.write_text("REPORT", model_report(model, summary, check, validation, preview, origin))
+        run.write_text("REPORT", model_report(model, summary, check, validation, preview, origin, progress))
     sentences = verdict(check, comparisons, job.quantity)
     for sentence in sentences:
         run.say(sentence)

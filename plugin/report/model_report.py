@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +13,7 @@ from ...engine import Model, StationTable, Summary, station_table
 from ...engine.assessment.map_error import MapError
 from ...engine.assessment.stations import suspects
 from ...engine.assessment.validation import Validation
+from ...engine.base.progress import Progress, silent
 from ..text import tr
 from . import model_charts
 from .html import bullets, code, figure, heading, interval, page, paragraph, station_count, table
@@ -176,19 +177,23 @@ def model_report(
     validation: Validation,
     preview: Preview | None,
     provenance: Provenance,
+    progress: Progress = silent,
 ) -> str:
     stations, quantity = station_table(model), provenance.quantity
-    parts = [
-        bullets(verdict(check, validation.comparisons, quantity), "verdict"),
-        bullets(provenance.warnings, "warnings"),
-        model_charts.measured_against_predicted(check, quantity) if check else "",
-        model_charts.maps(preview, model.spec.reference, stations.flag != "", quantity) if preview else "",
-        *(_comparisons(check, validation) if check else ()),
-        *_networks(summary),
-        *_suspects(model, stations),
-        *_effects(summary, model),
-        *(_checks(check, validation, summary, model) if check else ()),
-        *_model(summary, validation, model, provenance),
-        *record(provenance),
-    ]
+
+    def sections() -> Iterator[Sequence[str]]:
+        yield [bullets(verdict(check, validation.comparisons, quantity), "verdict")]
+        yield [bullets(provenance.warnings, "warnings")]
+        yield [model_charts.measured_against_predicted(check, quantity)] if check else []
+        yield [model_charts.maps(preview, model.spec.reference, stations.flag != "", quantity)] if preview else []
+        yield _comparisons(check, validation) if check else []
+        yield [*_networks(summary), *_suspects(model, stations), *_effects(summary, model)]
+        yield _checks(check, validation, summary, model) if check else []
+        yield _model(summary, validation, model, provenance)
+        yield record(provenance)
+
+    parts: list[str] = []
+    for section in sections():
+        progress(0.0)
+        parts += section
     return page(tr("Can the map of {quantity} be trusted?", quantity=quantity), parts)

@@ -92,7 +92,9 @@ def test_cancel_and_errors_reach_every_thread_and_progress_stays_on_the_callers(
 def test_results_keep_their_order(threads):
     threads(3)
     assert in_parallel(lambda item, _: item**2, range(50), silent) == [item**2 for item in range(50)]
-    assert list(overlapped(lambda item, _: -item, ((item, silent) for item in range(5)))) == [0, -1, -2, -3, -4]
+    for side_by_side in (False, True):
+        jobs = ((item, silent) for item in range(5))
+        assert list(overlapped(lambda item, _: -item, jobs, side_by_side)) == [0, -1, -2, -3, -4]
 
 
 @given(st.integers(0, 1000), st.integers(0, 12))

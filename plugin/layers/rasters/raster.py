@@ -154,9 +154,13 @@ class Raster:
     def _interpolate(self, window: Array, cells: Array, has_gaps: bool) -> Array:
         """`window` has a spare last line and column."""
         nearest, width = (cells + 0.5).astype(np.intp), window.shape[1]
-        own = window.take(nearest[1] * width + nearest[0])
-        if self.categorical or np.abs(cells - nearest).max() < _ON_CENTRE:
-            return own
+        on_centres = all(np.abs(cells[:, :end] - nearest[:, :end]).max() < _ON_CENTRE for end in (2, None))
+
+        def own() -> Array:
+            return window.take(nearest[1] * width + nearest[0])
+
+        if self.categorical or on_centres:
+            return own()
         low = cells.astype(np.intp)
         (across, down), first = cells - low, low[1] * width + low[0]
         around = np.array([window.take(first + step) for step in (0, 1, width, width + 1)])
@@ -169,4 +173,4 @@ class Raster:
             return blend(around)
         known = ~np.isnan(around)
         weight = np.maximum(blend(known.astype(float)), 1e-12)
-        return np.where(np.isnan(own), np.nan, blend(np.where(known, around, 0.0)) / weight)
+        return np.where(np.isnan(own()), np.nan, blend(np.where(known, around, 0.0)) / weight)

@@ -71,7 +71,7 @@ class Simulate(Algorithm):
                 progress(0.0)
                 file.write(tile, cells, values, band)
 
-        maps.fill_tiles(grid, surroundings, TILE // 2, simulation.at, write, progress)
+        maps.fill_tiles(grid, surroundings, TILE // 2, simulation.at, write, progress, in_order=True)
         if not file.statistics[0].count:
             raise maps.no_cells()
         run.present(
