@@ -52,7 +52,8 @@ class Formula:
 
     drift: Drift
     covariate_axes: tuple[str, ...]  # the covariates that a kernel may have as an axis
-    # Format 1: every network has the nugget, no reading is censored, and an area's variance is linearised.
+    # Format 1: every network has the nugget, no reading is censored, an area's variance is linearised, and patches
+    # look further for their stations.
     first_format: bool = False
 
 

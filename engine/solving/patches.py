@@ -14,22 +14,23 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ..base.data import Array
+from ..base.progress import Progress
 from .blocks import level_ends
 
 _OVERLAP = 0.2  # of a patch's width, on each side, over which it fades
 _HALO = 0.45  # of its width, on each side, within which it knows every station
 _NEAREST = 256  # stations in a patch and its halo
 _PER_LEVEL = 8
-_PROBES = 320
+_PROBES, _FIRST_FORMAT_PROBES = 160, 320
 _CLOSEST = 160
 _DEEPEST = 60  # stops the splitting of stations that share one position
 
 
 @lru_cache
-def _spiral(dimensions: int) -> Array:
+def _spiral(dimensions: int, count: int) -> Array:
     """Directions that go evenly round the horizon, by the golden angle, and scatter along any other axes."""
-    turns = np.arange(_PROBES) * np.pi * (3 - 5**0.5)
-    others = np.random.default_rng(0).uniform(-0.7, 0.7, (_PROBES, dimensions - 2))
+    turns = np.arange(count) * np.pi * (3 - 5**0.5)
+    others = np.random.default_rng(0).uniform(-0.7, 0.7, (count, dimensions - 2))
     return np.column_stack([np.cos(turns), np.sin(turns), others])
 
 
@@ -60,7 +61,8 @@ class Patches:
         whole = float((self._root.high - self._root.low).max())
         inner, outer = max(size, 1e-9) * 0.7, max(min(whole, 50 * size), 2 * size, 1e-9)
         # A probe that falls in a gap finds a station on the gap's rim, and those tell the most about it.
-        probes = centre + np.geomspace(inner, outer, _PROBES)[:, None] * _spiral(len(centre))
+        count = _FIRST_FORMAT_PROBES if self._first_format else _PROBES
+        probes = centre + np.geomspace(inner, outer, count)[:, None] * _spiral(len(centre), count)
         if not self._first_format:  # a search from far outside the stations is slow
             probes = np.clip(probes, self._root.low, self._root.high)
         everyone, tree = self._levels[-1]
@@ -72,11 +74,12 @@ class Patches:
         found += [rows[tree.query(centre, k=_PER_LEVEL)[1]] for rows, tree in self._levels[:-1]]
         return np.unique(np.concatenate(found))
 
-    def cover(self, points: Array) -> Iterator[tuple[Box, Array, Array]]:
+    def cover(self, points: Array, progress: Progress) -> Iterator[tuple[Box, Array, Array]]:
         """Each patch that has a say at some of the points, their rows, and its weights there, not yet normalised."""
         points = np.clip(points, self._root.low, self._root.high)
         pending = [(self._root, np.arange(len(points)))]
         while pending:
+            progress(0.0)
             box, rows = pending.pop()
             self._split(box)
             for child in box.children:

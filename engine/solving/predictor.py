@@ -61,7 +61,7 @@ class Predictor:
         if is_exact(self.spec):
             found = served(self._whole, targets, progress)
         else:
-            cover = list(self._patches.cover(self._near(targets.coordinates)))
+            cover = list(self._patches.cover(self._near(targets.coordinates), progress))
             parts = in_parallel(in_box, cover, progress)
             found, total = np.zeros((len(parts[0]) if parts else 2, len(targets))), np.zeros(len(targets))
             for (_, rows, weights), local in zip(cover, parts):
