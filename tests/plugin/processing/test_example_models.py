@@ -63,13 +63,14 @@ def test_correct_a_raster(run, run_and_load, folder):
     assert first_colour(loaded["Change made"]) == styles.DIVERGING[0] and loaded["Scenarios"].bandCount() == 5
 
 
-def test_map_a_direction(run, run_and_load):
+@pytest.mark.parametrize("folder", [MODELS, *RELEASES[1:]], ids=lambda path: path.name)  # 1.0.0 lacked it
+def test_map_a_direction(run, run_and_load, folder):
     def turning(positions):
         return (positions[:, 0] * 40 + 150) % 360
 
     stations = layer(POSITIONS, {"wind from": turning(POSITIONS)})
     QgsProject.instance().addMapLayer(stations)
-    path = run_model(run_and_load, MODELS / "map-a-direction.model3", stations=stations, degrees="wind from")[
+    path = run_model(run_and_load, folder / "map-a-direction.model3", stations=stations, degrees="wind from")[
         "direction"
     ].source()
     assert np.abs((read_raster(path).ravel() - turning(cell_centres(path)) + 180) % 360 - 180).max() < 10
