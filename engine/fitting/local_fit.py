@@ -67,7 +67,8 @@ def find_dispersion(model: Model) -> Dispersion:
     censored, level = model.system.censored[rows], model.system.values[rows] - miss[rows]
     overall = 1.0
     for _ in range(3):
-        overall = (_KERNELS_WORTH + overall * _squares(z, censored, overall).sum()) / (_KERNELS_WORTH + len(z))
+        # The posterior mean of a variance, which few stations leave above its most likely value.
+        overall = (_KERNELS_WORTH + overall * _squares(z, censored, overall).sum()) / (_KERNELS_WORTH + len(z) - 2)
     # The hyperparameters were fitted to these very errors, so small ones are no reason to promise more.
     overall = max(overall, 1.0)
     found, factor = Dispersion(overall, reach=float(np.quantile(variance[rows], 0.9))), np.full(len(z), overall)
