@@ -105,7 +105,7 @@ def inverse_rows(factor: Array, given: int) -> Array:
 
 def half_precision(factor: Array, vectors: Array) -> Array:
     """A triangle that adds up with its transpose to K⁻¹ − V Vᵀ."""
-    triangle = lapack.dlauum(invert_lower(factor), lower=1, overwrite_c=1)[0]
-    triangle = blas.dsyrk(-1.0, vectors, 1.0, triangle, lower=1, overwrite_c=1).T
-    triangle.flat[:: len(triangle) + 1] /= 2
-    return triangle
+    half = lapack.dlauum(invert_lower(factor), lower=1, overwrite_c=1)[0]
+    half = blas.dsyrk(-1.0, vectors, 1.0, half, lower=1, overwrite_c=1).T
+    half.flat[:: len(half) + 1] /= 2
+    return half

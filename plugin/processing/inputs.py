@@ -109,17 +109,20 @@ class Inputs:
             raise InputError(message)
         return self._noted(name, values, text)
 
-    def time(self, name: str) -> float | None:
-        text = self._noted(name, str(plain(self._raw(name)))) if self.given(name) else ""
-        return float(parse_times([text], f"'{self.label(name)}'", plain_seconds=True).seconds[0]) if text else None
+    def _time_text(self, name: str) -> str:
+        return self._noted(name, str(plain(self._raw(name)))) if self.given(name) else ""
+
+    def time(self, name: str, plain_seconds: bool = True) -> float | None:
+        if not (text := self._time_text(name)):
+            return None
+        return float(parse_times([text], f"'{self.label(name)}'", plain_seconds=plain_seconds).seconds[0])
 
     def date(self, name: str) -> float | None:
-        text = self._noted(name, str(plain(self._raw(name)))) if self.given(name) else ""
-        return float(parse_times([text], f"'{self.label(name)}'").seconds[0]) if text else None
+        return self.time(name, plain_seconds=False)
 
     def period(self, start: str, end: str) -> tuple[float | None, float | None]:
         """A year, month or day as the end includes all of it."""
-        return self.date(start), None if self.date(end) is None else end_of(str(plain(self._raw(end))))
+        return self.date(start), None if self.date(end) is None else end_of(self._time_text(end))
 
     def at_band(self, background: Raster) -> Raster:
         band = self.number("BACKGROUND_BAND")
